@@ -101,20 +101,23 @@ class RateSearch:
         self._tried_s = arrival_s
         counts, arrivals_s = np.array(self._arrivals).T
         period_s = lower_slope(counts, arrivals_s)
-        if period_s <= 0 or _misfit_s(arrivals_s - counts * period_s) > FIT_S + FIT_JITTERS * jitter_s:
+        same = abs(period_s / self._former_s - 1) < SAME_RATE_SHARE
+        slowed = not same and period_s > (1 + SAME_RATE_SHARE) * self._nominal_s
+        if period_s <= 0 or _misfit_s(arrivals_s - counts * period_s, jitter_s, slowed) > 0:
             return None
-        if abs(period_s / self._former_s - 1) < SAME_RATE_SHARE:
+        if same:
             return self._former_s
-        offsets_s = arrivals_s - counts * period_s
-        gaps = np.quantile(offsets_s, 0.75) - offsets_s.min() > GAPS_S + GAPS_JITTERS * jitter_s
-        if gaps and period_s > (1 + SAME_RATE_SHARE) * self._nominal_s:
-            return None
         gained_s = (self._rows - self._first[0]) * self._former_s - (arrival_s - self._first[1])
         return period_s if period_s > self._former_s or gained_s > self._owed_s else None
 
 
-def _misfit_s(offsets_s: np.ndarray) -> float:
-    """How far arrivals lie above the line under them all: typically, or throughout either end of the stretch."""
+def _misfit_s(offsets_s: np.ndarray, jitter_s: float, slowed: bool) -> float:
+    """By how much arrivals lie too far above the line under them all: typically, or throughout either end.
+
+    A board that seems to have `slowed` may be dropping samples instead, so its upper quartile counts too.
+    """
     late_s = offsets_s - offsets_s.min()
     quarter = len(late_s) // 4
-    return float(max(np.median(late_s), late_s[:quarter].min(), late_s[-quarter:].min()))
+    line_s = max(np.median(late_s), late_s[:quarter].min(), late_s[-quarter:].min()) - (FIT_S + FIT_JITTERS * jitter_s)
+    gaps_s = np.quantile(late_s, 0.75) - (GAPS_S + GAPS_JITTERS * jitter_s)
+    return float(max(line_s, gaps_s) if slowed else line_s)
