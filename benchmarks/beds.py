@@ -1,10 +1,13 @@
 """Real services on pseudo-terminals, for the benchmarks that measure them from outside."""
 
 import contextlib
+import fcntl
 import os
+import signal
 import socket
 import subprocess
 import sys
+import termios
 import time
 import tty
 from pathlib import Path
@@ -25,6 +28,11 @@ LOOP = 2**16  # samples: the frames' counter wraps here, so the bytes can be pla
 def free_endpoint() -> str:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+def unwind_when_terminated() -> None:
+    """So that a benchmark that is killed still stops its services and removes its folder."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
 
 def scenario_for(separators: list[str], leads: int = 4, rate_hz: float = 1000) -> Scenario:
@@ -69,6 +77,8 @@ class Bed:
         self._frames = np.frombuffer(wire, np.uint8).reshape(LOOP, -1)
         self._rate_hz, self._sent = scenario.rate_hz, 0
         self.began_at: float | None = None
+        self.unread_s = 0.0  # for how long the service had not read the port, at the last `play`
+        self._waiting, self._read_at = 0, 0.0
 
     def start(self, env: dict[str, str] | None = None) -> None:
         call = [FETALMON, "run", str(self._rig)]
@@ -78,6 +88,7 @@ class Bed:
         """Send what is due. The first call starts the board's clock."""
         now = time.monotonic()
         self.began_at = self.began_at or now
+        self._watch_port(now)
         due = int((now - self.began_at) * self._rate_hz) + 1
         data = self._frames.take(range(self._sent, due), axis=0, mode="wrap").tobytes()
         self._sent = due
@@ -93,3 +104,10 @@ class Bed:
         self.process.wait()
         os.close(self._master)
         os.close(self._slave)
+
+    def _watch_port(self, now: float) -> None:
+        waiting = int.from_bytes(fcntl.ioctl(self._slave, termios.FIONREAD, bytes(4)), sys.byteorder)
+        self.unread_s = now - (self._read_at or now)
+        if not waiting or waiting < self._waiting:
+            self._read_at = now
+        self._waiting = waiting

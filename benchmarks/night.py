@@ -1,7 +1,10 @@
 """The service on a simulated board with a night's faults, as fast as the CPU allows. `benchmarks.soak` runs this."""
 
 import logging
+import os
+import signal
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -91,7 +94,14 @@ class Night(SimulatedSource):
         return self._start_s + sent_s, self._start_s + self._time_s
 
 
+def stop_with_the_soak() -> None:
+    """It holds the other end of standard input, which closes however it ends."""
+    os.read(0, 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=stop_with_the_soak, daemon=True).start()
     logging.basicConfig(level=logging.INFO)
     path = Path(sys.argv[1], "rig.toml")
     rig = parse_rig(text := path.read_text(), path)

@@ -24,7 +24,7 @@ import psutil
 import zmq
 
 from benchmarks import night
-from benchmarks.beds import free_endpoint, usage
+from benchmarks.beds import free_endpoint, unwind_when_terminated, usage
 from drivers.files import open_recording
 from dsp.step import STEP_S
 from streamer.acquisition import host
@@ -135,6 +135,7 @@ def main() -> int:
     parser.add_argument("--separators", default="ekf")
     parser.add_argument("--board", choices=list(night.BOARDS), default="lines", help="lines has no counter")
     args = parser.parse_args()
+    unwind_when_terminated()
     all_patients = max(1, round(args.hours * 3600 / night.PATIENT_S))
     each = -(-all_patients // MOST_ROWS)
     rows, endpoint, began_s = all_patients // each, free_endpoint(), time.monotonic()
@@ -149,7 +150,7 @@ def main() -> int:
         start_s, log = host.now_s(), stack.enter_context((folder / "log").open("w"))
         call = [sys.executable, "-m", "benchmarks.night", str(folder), str(start_s)]
         threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        service = stack.enter_context(subprocess.Popen(call, stderr=log, env=os.environ | threads))
+        service = stack.enter_context(subprocess.Popen(call, stdin=subprocess.PIPE, stderr=log, env=os.environ | threads))
         stack.callback(service.terminate)
         soak = Soak(folder, service.pid, beats_s, host.unix_s(start_s))
         print(f"hours  patients   shown  wrong s  worst bpm  PSS MB  data MB  CPU s/min  blows  missed  {ALARMS}")

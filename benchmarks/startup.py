@@ -12,7 +12,7 @@ from contextlib import closing
 from pathlib import Path
 from statistics import median
 
-from benchmarks.beds import FETALMON, Bed, scenario_for, usage
+from benchmarks.beds import FETALMON, Bed, scenario_for, unwind_when_terminated, usage
 from streamer.subscriber import Subscriber
 
 
@@ -42,6 +42,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--separators", type=lambda names: [n for n in names.split(",") if n != "none"], default="ekf")
     args = parser.parse_args()
+    unwind_when_terminated()
     print(f"--help: {median(help_s() for _ in range(args.repeats)):.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         cold, *warm = (start(Path(folder), args.separators) for _ in range(1 + args.repeats))
