@@ -58,7 +58,7 @@ def _load(path: Path) -> tuple[Any, list[str]]:
             patterns = stored // sum(c.sample_size * pattern // c.frequency_divider for c in graph.channels)
             for channel in graph.channels:
                 channel.point_count = min(channel.point_count, patterns * pattern // channel.frequency_divider)
-            notes.append("it is cut short, and read as far as it goes")
+            notes.append("it is cut short, and read as far as it goes; without its markers, pauses go unseen")
         DataReader(file, graph, reader.data_start_offset).read_data()
     return graph, notes
 

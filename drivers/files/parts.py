@@ -14,6 +14,8 @@ from drivers.files.rates import resample
 from drivers.files.recording import TRACE_HZ, FileError, Pieces, Recording, Signal, missing
 from drivers.files.spelling import microvolts
 
+UNKNOWN_PAUSE_S = 5.0  # stands for a pause of unknown length: too long for the tracker to carry a rhythm across
+
 
 @dataclass(frozen=True)
 class Part:
@@ -42,7 +44,8 @@ def join(path: Path, blocks: Sequence[Recording], starts_s: Sequence[float | Non
         pause_s = -np.inf if before_s is None or start_s is None else start_s - before_s - last.recording.duration_s
         if not pause_s > -min(1, last.recording.duration_s / 2):  # a smaller overlap is the rounding of the times
             unknown.append(f"{last.end_s:.1f}")
-        pause_s = pause_s if pause_s > 0 else 0
+            pause_s = UNKNOWN_PAUSE_S
+        pause_s = abs(pause_s)  # times that are rounded by this much can hide a pause as long
         check_gap(path, pause_s, total_s, f"before {word} {number}")
         parts.append(Part(last.end_s + pause_s, block))
     notes = [note for block in blocks for note in block.notes]
@@ -51,7 +54,7 @@ def join(path: Path, blocks: Sequence[Recording], starts_s: Sequence[float | Non
     if unknown:
         times = ", ".join(unknown[:8]) + ", …" * (len(unknown) > 8)
         problem = f"it does not say how long the recorder paused between its {word}s at {times} s"
-        notes.append(f"{problem}; they are joined, so disregard the beat intervals there")
+        notes.append(f"{problem}; each pause is drawn as a gap of {UNKNOWN_PAUSE_S:g} s, so later times are nominal")
     whole = combine(path, parts) if len(parts) > 1 else blocks[0]
     return replace(whole, notes=tuple(dict.fromkeys(notes)), start=blocks[0].start)
 

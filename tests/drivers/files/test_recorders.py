@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 import scipy.io
 
+import streamer
 from drivers.errors import InputError
 from drivers.files import open_recording
+from drivers.simulator import Scenario, simulate
 from tests.drivers.files.samples import NAMES, noise, read
 
 VALUES = np.nan_to_num(noise(1000))
+UNKNOWN_PAUSE = np.full((2500, 3), np.nan)
 GAP = np.full((1500, 3), np.nan)
 
 
@@ -85,14 +88,27 @@ def test_labchart_blocks_of_different_rates_meet_at_the_fastest(tmp_path):
     np.testing.assert_allclose(read(tmp_path / "x.txt")[1][:, 0], tone(1000, 4), atol=0.14)
 
 
-def test_labchart_blocks_without_a_clock_are_joined_with_a_warning_and_days_apart_refused(tmp_path):
+def test_labchart_blocks_without_a_clock_are_kept_apart_by_a_gap_and_days_apart_refused(tmp_path):
     (tmp_path / "x.txt").write_text(labchart(VALUES, None) * 2)
     recording, values = read(tmp_path / "x.txt")
-    assert len(values) == 2000
+    np.testing.assert_array_equal(values, np.concatenate([VALUES, UNKNOWN_PAUSE, VALUES]))
     assert "how long the recorder paused between its blocks at 2.0 s" in recording.notes[-1]
     (tmp_path / "x.txt").write_text(labchart(VALUES) + labchart(VALUES, 90_002))
     with pytest.raises(InputError, match="jumps by 90000 s before block 2"):
         read(tmp_path / "x.txt")
+
+
+def test_labchart_blocks_whose_rounded_times_overlap_are_not_closed_up(tmp_path):
+    (tmp_path / "x.txt").write_text(labchart(VALUES) + labchart(VALUES, 1.5))
+    np.testing.assert_array_equal(read(tmp_path / "x.txt")[1], np.concatenate([VALUES, GAP[:250], VALUES]))
+
+
+def test_no_rate_is_carried_across_a_pause_of_unknown_length(tmp_path):
+    blocks = [simulate(Scenario(rate_hz=500, abdominal=3, fetal_bpm=bpm), 20, 1).samples for bpm in (160, 115)]
+    (tmp_path / "x.txt").write_text("".join(labchart(block, None, unit="µV") for block in blocks), "utf-8")
+    rate = streamer.analyze(tmp_path / "x.txt", abdominal="1-3", separator="none").rates
+    later = rate.fetal_bpm[rate.time_s > 21]
+    assert np.isfinite(later).sum() > 40 and np.nanmax(np.abs(later - 115)) < 12
 
 
 @pytest.mark.parametrize("version", "45")
@@ -122,7 +138,7 @@ def test_labchart_matlab_with_variables_for_each_block(tmp_path):
     scipy.io.savemat(tmp_path / "x.mat", {f"{name}_block{n}": value for name, value in block.items() for n in (1, 2)})
     recording, values = read(tmp_path / "x.mat")
     assert described(recording) == [(name, "mV", 500) for name in NAMES]
-    np.testing.assert_array_equal(values, np.tile(VALUES, (2, 1)))
+    np.testing.assert_array_equal(values, np.concatenate([VALUES, UNKNOWN_PAUSE, VALUES]))
 
 
 @pytest.mark.parametrize("time", [None, ("sec", 1), ("min", 60), ("milliSec", 1e-3), ("microSec", 1e-6), ("hrs", 3600)])
@@ -159,12 +175,14 @@ def test_acq_with_two_rates_and_segments_and_cut_short(tmp_path, capfd):
     (tmp_path / "x.acq").write_bytes(acq())
     recording, values = read(tmp_path / "x.acq")
     assert described(recording) == [("Abdomen 1", "mV", 500), ("Toco", "mV", 250)]
-    np.testing.assert_array_equal(values.T, [np.arange(1000) / 2 + 3, np.full(1000, 6.5)])
+    np.testing.assert_array_equal(values[:, 0], np.insert(np.arange(1000) / 2 + 3, 600, UNKNOWN_PAUSE[:, 0]))
+    np.testing.assert_allclose(values[np.r_[:560, 3140:3500], 1], 6.5)
+    assert np.isnan(values[600:3100]).all()
     assert "between its segments at 1.2 s" in recording.notes[0]
     (tmp_path / "x.acq").write_bytes(acq()[:-655])
     recording, shorter = read(tmp_path / "x.acq")
-    np.testing.assert_array_equal(shorter, values[:798])
-    assert "cut short" in recording.notes[0]
+    np.testing.assert_array_equal(shorter.T, [np.arange(798) / 2 + 3, np.full(798, 6.5)])
+    assert "cut short" in recording.notes[0] and "pauses" in recording.notes[0]
     assert capfd.readouterr() == ("", "")
 
 
