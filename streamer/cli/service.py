@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +12,7 @@ import typer
 from drivers.errors import InputError
 from streamer.cli import options
 from streamer.live import signals
+from streamer.live.log import BackgroundLog
 from streamer.wire.endpoints import DEFAULT_ENDPOINT, check_exposure
 
 MIN_SPEED, MAX_SPEED = 0.01, 1e6
@@ -26,9 +27,10 @@ def _service() -> Iterator[None]:
     """Entered before the heavy imports, so that a signal ends those cleanly too."""
     if not hasattr(os, "fork"):
         raise InputError("the service (demo, run, replay) needs Linux or macOS; analyze, watch and dashboard work here")
-    logging.basicConfig(format="fetalmon: %(message)s")
+    handler = BackgroundLog()
+    logging.basicConfig(format="fetalmon: %(message)s", handlers=[handler])
     logging.getLogger("streamer").setLevel(logging.INFO)
-    with signals.exit_at_once():
+    with signals.exit_at_once(), closing(handler):
         yield
     signals.ignore()
 

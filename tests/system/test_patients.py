@@ -23,7 +23,7 @@ from streamer.config.rig import load_rig
 from streamer.subscriber import Subscriber
 from streamer.wire.keys import generate_keys
 from tests.streamer.sockets import free_endpoint, wait_until
-from tests.system.running import FETALMON, Running, fetalmon, gone, refusal, table
+from tests.system.running import FETALMON, START_S, Running, fetalmon, gone, refusal, table
 from tests.system.test_run import SCENARIO, shown, write_rig
 from tests.systems import hiding
 
@@ -176,6 +176,29 @@ def test_only_a_commander_commands_and_a_hung_recorder_does_not_hold_up_the_next
         assert service.stop() == 0
     assert len({message.run for message in service.messages}) == 2 and not service.bodies("mark")
     assert [open_recording(path).notes for path in (tmp_path / "nights").iterdir()] == [(), ()]
+
+
+def test_a_log_that_is_full_stalls_neither_the_rate_nor_the_next_patient(tmp_path):
+    rig, endpoint = write_rig(tmp_path, separators=[], commands="ipc://commands")
+    commander, (unread, log) = Commander(f"ipc://{tmp_path}/commands", timeout_s=60), os.pipe()
+    os.set_blocking(log, False)
+    os.write(log, bytes(2**20))
+    os.set_blocking(log, True)
+    with (
+        Emulator(load_rig(rig).board[0], Simulator(SCENARIO).read),
+        Subscriber(endpoint, kinds=["rate"]) as rates,
+        subprocess.Popen([FETALMON, "run", rig], stderr=log) as service,
+    ):
+        try:
+            assert rates.receive(START_S)
+            commander.next_patient(commander.ask().run)
+            wait_until(lambda: (rate := rates.receive(1)) and rate.patient and shown(rate.body), "her rate")
+            service.terminate()
+            assert service.wait(60) == 0
+        finally:
+            service.kill()
+            os.close(unread)
+            os.close(log)
 
 
 def test_a_recording_of_the_last_release_has_nothing_to_audit(tmp_path):
