@@ -1,4 +1,4 @@
-"""The limits that all readers share."""
+"""The limits that readers and writers share."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ from drivers.files.recording import FileError
 MAX_DURATION_S = 100 * 86400  # longer than any monitoring; a file that claims more has a broken clock or header
 MAX_SIGNALS = 1024
 MAX_LOADED_BYTES = 2**31  # of what cannot be streamed: 8 leads at 1 kHz for half a day or more
+MOST_UNWRITTEN = 1000  # alarms and marks, which wait for a full disk to have room again
 LONGEST_GAP_S = 3600  # one that is longer, and ten times the rest, is a mistyped time or a second recording
 
 

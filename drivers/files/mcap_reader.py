@@ -17,6 +17,7 @@ from drivers.files.recording import FileError, Mark, Pieces, Recording, Signal, 
 
 T = TypeVar("T")
 _TAIL_BYTES = 2**16  # are searched first for the end of the samples
+_MARK_REACH_S = 2.0  # a mark travels to the recorder with the next samples, which may begin this much later
 
 
 def open_mcap(path: Path, board: str | None = None) -> Recording:
@@ -81,9 +82,10 @@ class McapFile:
         return ((kinds[topic], self._decode(body, layout.Shown)) for topic, body in self._messages(0) if topic in kinds)
 
     def marks(self) -> tuple[Mark, ...]:
-        """One that was placed just after the last sample is moved onto it."""
+        """One that was placed just outside the samples is moved onto them. Earlier ones have no place on this axis."""
         messages = self._messages(0, layout.MAX_MARK_CHUNK_BYTES)
         shown = [self._decode(body, layout.Shown) for topic, body in messages if topic == layout.SHOWN_TOPICS["mark"]]
+        shown = [mark for mark in shown if mark.time_s > self.first_s - _MARK_REACH_S]
         marks = (Mark(min(max(mark.time_s - self.first_s, 0.0), self.duration_s), mark.text) for mark in shown)
         return tuple(sorted(marks, key=lambda mark: mark.time_s))
 

@@ -17,12 +17,12 @@ import numpy as np
 from mcap import records
 
 from drivers.files import mcap_format as layout
+from drivers.files.limits import MOST_UNWRITTEN
 from drivers.files.mcap_format import Stream
 
 CHUNK_S = 1.0  # of signal or of waiting, whichever comes first
 DESCRIBE_EVERY = 60  # chunks, so that damage to the start of a file does not cost all of it
 _RATIO_STEP = 1e-5  # a smaller change of the clock ratio (0.002 bpm) does not start a new message
-_MOST_UNWRITTEN = 1000  # alarms and marks, which wait for a full disk to have room again
 
 
 def describe_stream(name: str, rate_hz: float, channels: Iterable[object]) -> Stream:
@@ -64,7 +64,7 @@ class RecordingWriter:
             layout.FORMAT_VERSION, bed, rig_text, streams, [None] * len(streams), 0, study_code, _software()
         )
         self._rates: list[Mapping[str, object]] = []
-        self._events: deque[tuple[str, Mapping[str, object]]] = deque(maxlen=_MOST_UNWRITTEN)
+        self._events: deque[tuple[str, Mapping[str, object]]] = deque(maxlen=MOST_UNWRITTEN)
         self._waiting: list[list[_Run]] = [[] for _ in streams]
         self._described = -math.inf  # the number of the chunk that the description last went before
         self._chunks = 0

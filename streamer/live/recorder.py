@@ -2,13 +2,15 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from drivers.files.limits import MOST_UNWRITTEN
 from streamer.live.disk import DiskWatch
-from streamer.live.journal import Epilogue
+from streamer.live.journal import Entry, Epilogue
 from streamer.live.stages import Chunk
 from streamer.wire.messages import RecordingEntry, WorkerEntry
 
@@ -38,6 +40,7 @@ class Recorder:
     def __init__(self, folder: Path, create: Callable[[], "RecordingWriter"], disk: DiskWatch) -> None:
         self._folder, self._create, self._disk = folder, create, disk
         self._writer: RecordingWriter | None = None
+        self._unwritten: deque[Entry] = deque(maxlen=MOST_UNWRITTEN)  # from while no file could be created
         self._error: str | None = None
         self._failed_at = -math.inf
         self._reported = Recorded()
@@ -63,9 +66,14 @@ class Recorder:
         if self._writer is None:
             if isinstance(record, Epilogue):  # no samples, no file
                 return
-            self._writer = self._create()
-        for kind, body in record.shown:
+            try:
+                self._writer = self._create()
+            except OSError:
+                self._unwritten += (entry for entry in record.shown if entry[0] != "rate")
+                raise
+        for kind, body in (*self._unwritten, *record.shown):
             self._writer.write_shown(kind, body)
+        self._unwritten.clear()
         if isinstance(record, Chunk):
             for own in record.own:
                 self._writer.write_board(own.board, own.start, own.samples, own.clock_ratio, own.unix_s)
