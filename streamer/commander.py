@@ -83,6 +83,8 @@ class Commander:
             reply = msgspec.msgpack.decode(socket.recv(), type=Reply)
         except (zmq.Again, msgspec.DecodeError) as error:
             remedy = "the command may still be carried out, so look before you send it again"
+            if isinstance(command, Ask):
+                remedy = "nothing was changed, and the service may still be starting, so try again"
             raise CommandError(f"{self._endpoint} did not answer in {self._timeout_s:g} s; {remedy}") from error
         finally:
             context.destroy(linger=0)

@@ -52,6 +52,7 @@ def dashboard(
     from streamer.dashboard import open_browser, serving
     from streamer.dashboard.guard import load_token
     from streamer.wire.endpoints import DEFAULT_ENDPOINT
+    from streamer.wire.keys import check_private
 
     if commands and not token_file:
         raise InputError(
@@ -59,6 +60,8 @@ def dashboard(
             "add --token-file FILE, which is made if it does not exist"
         )
     token = load_token(token_file) if token_file else None
+    if commands and token_file:
+        check_private(token_file, "the token that allows commands")
     with serving(
         endpoints or [DEFAULT_ENDPOINT],
         host=host,

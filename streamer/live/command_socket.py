@@ -1,7 +1,9 @@
 """The socket that takes commands: from whom, and how often. Nothing here waits, whatever a client does."""
 
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import msgspec
 import zmq
@@ -11,10 +13,26 @@ from streamer.wire.commands import MAX_COMMAND_BYTES, Ask, Command, CommandError
 from streamer.wire.endpoints import socket_path
 from streamer.wire.keys import Security
 
-_BURST = 10  # commands that change something are taken at once; after those, one in each _REFILL_S
+_BURST = 10  # commands of a kind are carried out at once; after those, one in each _REFILL_S
 _REFILL_S = 1.0
 _REST_S = 0.02  # after any request, even a refused one, so that a flood leaves the main loop its time
 _QUEUE = 4  # requests and replies kept for each client
+
+
+class _Allowance:
+    """Of one kind of command. Only those that are carried out use it up, so refused ones keep nobody else out."""
+
+    def __init__(self) -> None:
+        self._left, self._at = float(_BURST), time.monotonic()
+
+    @contextmanager
+    def spent(self) -> Iterator[None]:
+        now = time.monotonic()
+        self._left, self._at = min(self._left + (now - self._at) / _REFILL_S, _BURST), now
+        if self._left < 1:
+            raise CommandError(f"too many commands: {_BURST} are taken at once, then one a second; send it again")
+        yield
+        self._left -= 1
 
 
 class CommandSocket:
@@ -23,7 +41,7 @@ class CommandSocket:
     def __init__(self, endpoint: str, security: Security | None) -> None:
         self._listener = Listener(zmq.REP, MAX_COMMAND_BYTES)
         self._socket = self._listener.socket
-        self._allowance, self._asked_at = float(_BURST), time.monotonic()
+        self._allowances: dict[type, _Allowance] = defaultdict(_Allowance)  # marks never keep the next patient out
         self._rested_at = 0.0
         try:
             self._socket.rcvhwm = self._socket.sndhwm = _QUEUE
@@ -56,8 +74,8 @@ class CommandSocket:
             if len(frames) != 1:
                 raise CommandError("a command is a single frame")
             if not isinstance(command := decode_command(frames[0]), Ask):
-                self._spend_allowance()
-                obey(command)
+                with self._allowances[type(command)].spent():
+                    obey(command)
         except CommandError as error:
             refusal = str(error)
         self._socket.send(msgspec.msgpack.encode(reply(refusal)), zmq.DONTWAIT)  # dropped if nobody reads it
@@ -65,10 +83,3 @@ class CommandSocket:
 
     def close(self) -> None:
         self._listener.close()
-
-    def _spend_allowance(self) -> None:
-        now = time.monotonic()
-        self._allowance, self._asked_at = min(self._allowance + (now - self._asked_at) / _REFILL_S, _BURST), now
-        if self._allowance < 1:
-            raise CommandError(f"too many commands: {_BURST} are taken at once, then one a second; send it again")
-        self._allowance -= 1

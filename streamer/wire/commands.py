@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from drivers.errors import InputError
 
-MAX_COMMAND_BYTES = 4096
+MAX_COMMAND_BYTES = 2**16  # ZeroMQ hangs up on more without a word, so this leaves room to refuse a pasted page
 MAX_MARK_LETTERS = 200
 MAX_CODE_LETTERS = 64
 
@@ -66,7 +66,7 @@ def decode_command(frame: bytes) -> Command:
 def _check_text(text: str, what: str, most_letters: int) -> None:
     if len(text) > most_letters:
         raise CommandError(f"{what} has at most {most_letters} characters, and this has {len(text)}; shorten it")
-    if not text.strip():
+    if all(letter.isspace() or letter in _JOINERS for letter in text):
         raise CommandError(f"{what} cannot be empty; give some text")
     for letter in text:
         # Not str.isprintable alone: that also refuses no-break spaces, and letters newer than this Python.

@@ -61,9 +61,13 @@ def read_key_pair(path: Path) -> KeyPair:
     pair = KeyPair(_read_key(path, "public", remedy), _read_key(path, "secret", remedy))
     if zmq.curve_public(pair.secret) != pair.public:
         raise InputError(f"the two keys in {path} do not belong together; {remedy}")
-    if hasattr(os, "getuid") and path.stat().st_mode & stat.S_IROTH:  # on Windows every file has that bit
-        raise InputError(f"{path} holds a secret key, and every user can read it; run `chmod 600` on it")
+    check_private(path, "a secret key")
     return pair
+
+
+def check_private(path: Path, content: str) -> None:
+    if hasattr(os, "getuid") and path.stat().st_mode & stat.S_IROTH:  # on Windows every file has that bit
+        raise InputError(f"{path} holds {content}, and every user can read it; run `chmod 600` on it")
 
 
 def _read_key(path: Path, which: str, remedy: str) -> bytes:

@@ -156,6 +156,12 @@ def test_commands_pass_the_same_guards_and_are_checked_before_they_are_sent(endp
         assert post(url, mark) == (403, "commands are off for this bed; start the dashboard with --commands")
 
 
+def test_commands_need_a_token_that_other_users_cannot_read(endpoint, tmp_path):
+    (tmp_path / "token").write_text(TOKEN)
+    (tmp_path / "token").chmod(0o644)
+    assert "chmod 600" in refusal("dashboard", endpoint, "--commands", "none", "--token-file", tmp_path / "token")
+
+
 def test_commands_need_a_token_and_an_endpoint_for_each_service(endpoint):
     assert "--token-file" in refusal("dashboard", endpoint, "--commands", "none")
     with pytest.raises(InputError, match="once for each"), serving([endpoint], commands=["none", "none"]):

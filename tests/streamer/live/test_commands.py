@@ -16,7 +16,7 @@ import zmq
 from streamer.commander import Commander, CommandError, Reply
 from streamer.live.command_socket import CommandSocket
 from streamer.live.publisher import Publisher
-from streamer.wire.commands import MAX_COMMAND_BYTES, MAX_MARK_LETTERS, PlaceMark, decode_command
+from streamer.wire.commands import MAX_COMMAND_BYTES, MAX_MARK_LETTERS, NextPatient, PlaceMark, decode_command
 from streamer.wire.keys import Security, generate_keys
 from tests.streamer.sockets import free_endpoint
 
@@ -31,9 +31,14 @@ def serving(endpoint, security=None):
     """Gives the commands that were obeyed."""
     obeyed, stop = [], threading.Event()
 
+    def obey(command):
+        if command.run != "r":
+            raise CommandError("this was meant for another patient")
+        obeyed.append(command)
+
     def serve():
         while not stop.wait(0.002):
-            commands.serve(obeyed.append, lambda error: Reply(error=error, bed="bed1", run="r", time_s=1.0))
+            commands.serve(obey, lambda error: Reply(error=error, bed="bed1", run="r", time_s=1.0))
 
     with closing(CommandSocket(endpoint, security)) as commands:
         thread = threading.Thread(target=serve)
@@ -67,7 +72,10 @@ def test_any_zeromq_client_can_command_and_is_told_what_is_wrong(endpoint):
         ([mark("ab").replace(b"ab", b"\xff\xfe")], "not a command"),
         ([mark("a"), b""], "single frame"),
         ([mark("x" * (MAX_MARK_LETTERS + 1))], "at most 200"),
+        ([mark("x" * 60_000)], "at most 200"),
+        ([mark("a")[:-1] + b"\x91" * 60_000], "not a command"),
         ([mark(" ")], "empty"),
+        ([mark("\u200d \u200c")], "empty"),
         *(([mark(f"a{letter}b")], "printable") for letter in "\n\x1b\x14\0\u202e\u2028"),
     ]
     longest = "\U0001f930" * MAX_MARK_LETTERS
@@ -108,11 +116,28 @@ def test_a_client_that_sends_too_much_and_reads_nothing_is_limited_and_blocks_no
     assert any("too many commands" in error for error in errors if error) or len(errors) <= allowed
 
 
+def test_neither_refused_commands_nor_marks_use_up_the_allowance_of_others(endpoint, monkeypatch):
+    monkeypatch.setattr("streamer.live.command_socket._REFILL_S", 1e9)
+    commander = Commander(endpoint, timeout_s=60)
+    with serving(endpoint) as obeyed:
+        for _ in range(12):
+            with pytest.raises(CommandError, match="another patient"):
+                commander.mark("Late", "former")
+        for _ in range(10):
+            commander.mark("Fetal movement", "r")
+        with pytest.raises(CommandError, match="too many"):
+            commander.mark("Fetal movement", "r")
+        commander.next_patient("r")
+    assert obeyed == [PlaceMark("r", "Fetal movement")] * 10 + [NextPatient("r")]
+
+
 def test_a_service_that_does_not_answer_costs_the_client_only_its_timeout(endpoint):
     with pytest.raises(CommandError, match="nothing takes commands"):
         Commander(endpoint, timeout_s=0.1).mark("Epidural", "r")
-    with closing(CommandSocket(endpoint, None)), pytest.raises(CommandError, match="did not answer"):
-        Commander(endpoint, timeout_s=5).mark("Epidural", "r")
+    with closing(CommandSocket(endpoint, None)):
+        for run, remedy in (("r", "may still be carried out"), (None, "nothing was changed")):
+            with pytest.raises(CommandError, match=f"did not answer.*{remedy}"):
+                Commander(endpoint, timeout_s=5).mark("Epidural", run)
 
 
 def test_over_tcp_only_a_commanders_key_is_obeyed(tmp_path):
