@@ -150,7 +150,9 @@ def main() -> int:
         start_s, log = host.now_s(), stack.enter_context((folder / "log").open("w"))
         call = [sys.executable, "-m", "benchmarks.night", str(folder), str(start_s)]
         threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        service = stack.enter_context(subprocess.Popen(call, stdin=subprocess.PIPE, stderr=log, env=os.environ | threads))
+        service = stack.enter_context(
+            subprocess.Popen(call, stdin=subprocess.PIPE, stderr=log, env=os.environ | threads)
+        )
         stack.callback(service.terminate)
         soak = Soak(folder, service.pid, beats_s, host.unix_s(start_s))
         print(f"hours  patients   shown  wrong s  worst bpm  PSS MB  data MB  CPU s/min  blows  missed  {ALARMS}")

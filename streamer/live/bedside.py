@@ -79,7 +79,7 @@ class Bedside:
 
     def blank(self) -> None:
         """A blank that does not move the run's time on."""
-        self._send_and_keep(RateMessage(time_s=self._shown_s, **asdict(self._blank_rate())), time.time())
+        self._send_and_keep(RateMessage(time_s=self._shown_s, **_fields(self._blank_rate())), time.time())
 
     def withdraw(self) -> None:
         """The patient leaves, and with her the rate and the alarms: a subscriber may keep those across a restart."""
@@ -99,11 +99,11 @@ class Bedside:
             self._show(step.time_s, corrected(step.rate, tracked.clock_ratio), step.monitor_bpm)
             self._blank_at = time.monotonic() + self._patience_s
         for beat in step.beats:
-            self._send(BeatMessage(**asdict(beat)))
+            self._send(BeatMessage(**_fields(beat)))
         for activity in step.uterine:
-            self._send(UterineMessage(**asdict(activity)))
+            self._send(UterineMessage(**_fields(activity)))
         for contraction in step.contractions:
-            self._send(ContractionMessage(time_s=contraction.peak_s, **asdict(contraction)))
+            self._send(ContractionMessage(time_s=contraction.peak_s, **_fields(contraction)))
         while (mark := self._next_mark) and mark.time_s <= step.time_s + (STEP_S if tracked.last else 0):
             self._send(MarkMessage(time_s=mark.time_s, text=mark.text))
             self._next_mark = next(self._marks, None)
@@ -141,7 +141,7 @@ class Bedside:
                 )
                 self._send(message)
         if shape := separated.shape:
-            fields: dict[str, Any] = asdict(shape) | {"samples": _float32(shape.samples)}
+            fields: dict[str, Any] = _fields(shape) | {"samples": _float32(shape.samples)}
             self._send(ShapeMessage(**fields, **layout))
 
     def show_status(
@@ -174,7 +174,7 @@ class Bedside:
 
     def _show(self, time_s: float, rate: Rate, monitor_bpm: float | None = None) -> None:
         self._shown_s = time_s
-        self._send_and_keep(RateMessage(time_s=time_s, monitor_bpm=monitor_bpm, **asdict(rate)))
+        self._send_and_keep(RateMessage(time_s=time_s, monitor_bpm=monitor_bpm, **_fields(rate)))
         lost = {board.name: board.leads for board in self._feeder.boards if board.state in ("silent", "lost")}
         faults = {**self._feeder.faults, **({"disk-nearly-full": self._disk_warning} if self._disk_warning else {})}
         findings = self._interpreter.push(time_s, rate, lost, self._recording_error, faults)
@@ -190,7 +190,7 @@ class Bedside:
         return Rate(None, None, 0.0, "no-signal" if self._tracked else "starting")
 
     def _alarm_message(self, alarm: Alarm) -> AlarmMessage:
-        return AlarmMessage(time_s=self._shown_s, **asdict(alarm))
+        return AlarmMessage(time_s=self._shown_s, **_fields(alarm))
 
     def _send_and_keep(self, payload: Payload, unix_s: float | None = None) -> None:
         unix_s = self._feeder.unix_s(payload.time_s) if unix_s is None else unix_s
@@ -199,6 +199,11 @@ class Bedside:
 
     def _send(self, payload: Payload) -> None:
         self._publisher.send(payload, self._feeder.unix_s(payload.time_s))
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    """Of a flat dataclass. `asdict` would copy each value, at ten times the cost."""
+    return {name: getattr(record, name) for name in record.__dataclass_fields__}
 
 
 def _float32(samples: np.ndarray) -> bytes:

@@ -1,6 +1,7 @@
 """Forks a child that keeps the parent's loaded code and rings, and nothing else of it."""
 
 import ctypes
+import gc
 import os
 import signal
 import traceback
@@ -9,8 +10,17 @@ from collections.abc import Callable
 from streamer.live.signals import STOP_SIGNALS
 
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
-_prctl = getattr(ctypes.CDLL(None), "prctl", lambda *_: 0)  # Linux alone has it
+_libc = ctypes.CDLL(None)
+_prctl = getattr(_libc, "prctl", lambda *_: 0)  # Linux alone has it
+_malloc_trim = getattr(_libc, "malloc_trim", lambda *_: 0)  # and glibc alone this
 _MOST_FDS = 2**16  # far more than a service opens; the limit that macOS states may be endless
+
+
+def prepare_to_fork() -> None:
+    """Once the code is loaded: give back the memory that loading it took, and keep the rest shared with the workers."""
+    gc.collect()
+    _malloc_trim(ctypes.c_size_t(0))
+    gc.freeze()  # the collector would write to every object, and so give each worker its own copy of them all
 
 
 def fork(name: str, keep_fds: set[int], work: Callable[[Callable[[], bool]], None]) -> int:

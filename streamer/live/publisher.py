@@ -46,17 +46,21 @@ class Publisher:
         head = topic(payload.KIND, self._bed, *payload.subtopics)
         body = to_body(payload, self._bed, self.run, self._sent[head], unix_s, self._patient)
         self._sent[head] += 1
-        self._socket.send_multipart([head, encode(body)])
+        packed = encode(body)
+        self._socket.send(head, zmq.SNDMORE)  # not send_multipart, whose checks cost more than the sending
+        self._socket.send(packed)
 
-    def serve(self, timeout_s: float, wake_fd: int, others: Sequence[zmq.Socket] = ()) -> None:
-        """Admit subscribers until something happens, the descriptor or another socket is readable, or time is up."""
+    def serve(self, timeout_s: float, wake_fd: int, others: Sequence[zmq.Socket] = ()) -> bool:
+        """Admit subscribers until something happens or time is up. Gives whether one of the `others` is readable."""
         watched: list[Any] = [
             (each, zmq.POLLIN) for each in (self._socket, wake_fd, *self._listener.handshakes, *others)
         ]
         ready = dict(zmq.zmq_poll(watched, max(1, round(1000 * timeout_s))))
         if self._socket in ready and self._socket.recv()[:1] == b"\x01":
             self.subscribed = True
-        self._listener.admit()
+        if any(each in ready for each in self._listener.handshakes):
+            self._listener.admit()
+        return any(each in ready for each in others)
 
     def close(self, linger_s: float = 0) -> None:
         """Wait at most this long for the subscribers to take what is queued."""

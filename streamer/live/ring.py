@@ -87,6 +87,9 @@ class Ring(Generic[T]):
         return payload if _checksum(number, payload) == checksum else None
 
     def close(self) -> None:
+        """Empties it for every process: the next patient's workers inherit the mapping, and would keep its pages."""
+        if hasattr(mmap, "MADV_REMOVE") and not self._memory.closed:  # Linux
+            self._memory.madvise(mmap.MADV_REMOVE)
         self._memory.close()
 
 

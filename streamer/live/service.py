@@ -1,6 +1,5 @@
 """The parent process: starts everything, publishes, obeys commands, and ends cleanly."""
 
-import gc
 import logging
 import time
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from dsp.step import STEP_S
 from streamer.live import signals
 from streamer.live.command_socket import CommandSocket
 from streamer.live.feeder import Source
+from streamer.live.process import prepare_to_fork
 from streamer.live.publisher import QUEUE_MESSAGES, Publisher
 from streamer.live.ring import Bell
 from streamer.live.run import Run
@@ -39,7 +39,7 @@ def serve(source: Source, settings: Settings, on_ready: Callable[[], None] = lam
         if settings.commands:
             commands = stack.enter_context(closing(CommandSocket(settings.commands, settings.security)))
         warm_up(source.channels, settings.separators)
-        gc.freeze()  # the collector would write to every object, and so give each worker its own copy of them all
+        prepare_to_fork()
         bell = stack.enter_context(closing(Bell()))
         stop = stack.enter_context(signals.stop_request(bell.ring))
         loop = stack.enter_context(closing(_Loop(source, settings, publisher, commands, bell)))
@@ -105,8 +105,6 @@ class _Loop:
 
     def _turn(self, commands: CommandSocket | None) -> None:
         self._bell.clear()
-        if commands:
-            commands.serve(self._obey, self._reply)
         timeout_s = self._run.turn()
         if self._wind_up_ended():
             timeout_s = min(timeout_s, 0.05)
@@ -117,7 +115,8 @@ class _Loop:
                 notify("WATCHDOG=1")
         timeout_s = min(timeout_s, self._status_at - now)
         sockets, timeout_s = commands.watched(timeout_s) if commands else ([], timeout_s)
-        self._publisher.serve(timeout_s, self._bell.fd, sockets)
+        if self._publisher.serve(timeout_s, self._bell.fd, sockets) and commands:
+            commands.serve(self._obey, self._reply)
 
     def _wind_up_ended(self) -> bool:
         """Whether any of them is still at it."""

@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import select
+import sys
 
 import pytest
 from hypothesis import given, settings
@@ -70,6 +71,25 @@ def test_a_bell_keeps_its_ring_until_it_is_heard():
     bell.wait(60)
     assert not select.select([bell.fd], [], [], 0)[0]
     bell.close()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can take pages from other processes")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_closed_ring_leaves_nothing_with_a_process_that_inherited_it():
+    ring, closed = Ring(4, 64), Bell()
+    ring.write("the last patient's")
+
+    def look():
+        closed.wait(60)
+        sys.exit(ring.copy(0) is not None)
+
+    heir = multiprocessing.get_context("fork").Process(target=look)
+    heir.start()
+    ring.close()
+    closed.ring()
+    heir.join()
+    closed.close()
+    assert heir.exitcode == 0
 
 
 def _write_for_ever(ring):
