@@ -84,7 +84,7 @@ class Feeder(threading.Thread):
         self._chunks, self._has_room, self._ended, self._journal = chunks, has_room, ended, journal
         self._stopping = False
         self._pending = [self._lost(0)]
-        self._step = self._start = self._held = 0
+        self._step = self._noted_step = self._start = self._held = 0
         self._first = 0  # the source's number for this run's sample 0
         self._own_first: Counter[int] = Counter()  # and each board's
         self._own_stop: dict[int, int] = {}
@@ -160,9 +160,13 @@ class Feeder(threading.Thread):
         return self.source.unix_s(self._first + sample) - time.time() + now_s()
 
     def _note(self) -> None:
-        """The source is touched by this thread alone, so its state is copied out for the others."""
-        if (now := time.monotonic()) - self.pulse_at > STEP_S:
-            self.boards, self.faults, self.pulse_at = self.source.boards(), self.source.faults(), now
+        """The source is touched by this thread alone, so its state is copied out for the others.
+
+        That is done at each step too, or a simulated board's outage could pass between two looks.
+        """
+        if (now := time.monotonic()) - self.pulse_at > STEP_S or self._noted_step != self._step:
+            self.boards, self.faults = self.source.boards(), self.source.faults()
+            self.pulse_at, self._noted_step = now, self._step
 
     def _wanted(self) -> int:
         """To complete the step in hand. Under 4 Hz some steps take no sample."""
