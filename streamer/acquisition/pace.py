@@ -12,6 +12,7 @@ STALL_MEMORY_S = 30.0
 LEARN_BURSTS = 8  # arrivals must lie on one line for this many of the longest pauses: 4 s
 FIT_S, FIT_JITTERS = 0.012, 2.5  # how far arrivals may lie off that line
 GAPS_S, GAPS_JITTERS = 0.011, 3.3  # if a quarter lie further off, a slower rate is gaps that swallow fetal complexes
+GAPS_TRIES = 16  # half a second apart: they span three stretches that share no arrival
 SAME_RATE_SHARE = 0.01  # a few seconds of arrivals cannot measure a rate more closely than this
 
 
@@ -87,6 +88,7 @@ class RateSearch:
         self._rows = 0
         self._first: tuple[int, float] | None = None
         self._tried_s = -np.inf
+        self._quartiles_s: deque[float] = deque(maxlen=GAPS_TRIES)
 
     def push(self, rows: int, arrival_s: float, pause_s: float, jitter_s: float) -> float | None:
         """The board's period once it is known: exactly the former one if that still fits."""
@@ -103,21 +105,24 @@ class RateSearch:
         period_s = lower_slope(counts, arrivals_s)
         same = abs(period_s / self._former_s - 1) < SAME_RATE_SHARE
         slowed = not same and period_s > (1 + SAME_RATE_SHARE) * self._nominal_s
-        if period_s <= 0 or _misfit_s(arrivals_s - counts * period_s, jitter_s, slowed) > 0:
+        if period_s <= 0 or self._misfit_s(arrivals_s - counts * period_s, jitter_s, slowed) > 0:
             return None
         if same:
             return self._former_s
         gained_s = (self._rows - self._first[0]) * self._former_s - (arrival_s - self._first[1])
         return period_s if period_s > self._former_s or gained_s > self._owed_s else None
 
+    def _misfit_s(self, offsets_s: np.ndarray, jitter_s: float, slowed: bool) -> float:
+        """By how much arrivals lie too far above the line under them all: throughout either end, or typically.
 
-def _misfit_s(offsets_s: np.ndarray, jitter_s: float, slowed: bool) -> float:
-    """By how much arrivals lie too far above the line under them all: typically, or throughout either end.
-
-    A board that seems to have `slowed` may be dropping samples instead, so its upper quartile counts too.
-    """
-    late_s = offsets_s - offsets_s.min()
-    quarter = len(late_s) // 4
-    line_s = max(np.median(late_s), late_s[:quarter].min(), late_s[-quarter:].min()) - (FIT_S + FIT_JITTERS * jitter_s)
-    gaps_s = np.quantile(late_s, 0.75) - (GAPS_S + GAPS_JITTERS * jitter_s)
-    return float(max(line_s, gaps_s) if slowed else line_s)
+        A board that seems to have `slowed` may be dropping samples instead, so its upper quartile counts too. That is
+        averaged over the straight stretches tried lately: of many tries, a single one would pass by chance.
+        """
+        late_s, fit_s = offsets_s - offsets_s.min(), FIT_S + FIT_JITTERS * jitter_s
+        quarter = len(late_s) // 4
+        bend_s = max(late_s[:quarter].min(), late_s[-quarter:].min()) - fit_s
+        misfit_s = max(bend_s, np.median(late_s) - fit_s)
+        if slowed and bend_s <= 0:
+            self._quartiles_s.append(np.quantile(late_s, 0.75))
+            misfit_s = max(misfit_s, np.mean(self._quartiles_s) - GAPS_S - GAPS_JITTERS * jitter_s)
+        return float(misfit_s)

@@ -172,10 +172,11 @@ class Timeline:
         rows = np.concatenate(hold.blocks)
         missing = _missing(rows)
         extra = self._gap(hold.late_s, bool(missing.any())) if abs(hold.late_s) > hold.tolerance_s else 0
+        paused = not missing.any() and (self._wrap == 1 or extra % self._wrap != 0)  # only the clock shows the gap
         if hold.late_s > hold.tolerance_s:
             self._pause_s = 0.0
             self._behind.add(self._arrival_s, hold.late_s)
-            counted = self._wrap > 1 and (missing.any() or self._wrap * self.clock.period_s > MISFIT_S)
+            counted = self._wrap > 1 and not paused and (missing.any() or self._wrap * self.clock.period_s > MISFIT_S)
             if self.clock.settled and not missing.all():
                 self._slips.add(self._arrival_s, 0.0 if counted else extra * self.clock.period_s)
                 if max(hold.last_late_s - hold.late_s, self._slips.recurring_s) > self._tolerance_s:
@@ -185,7 +186,7 @@ class Timeline:
         if extra < 0:
             self._place(np.delete(rows, np.flatnonzero(missing)[:-extra], axis=0))
         else:
-            if extra and self._wrap == 1 and not missing.any():  # the gap may lie anywhere in the first block
+            if extra and paused:  # the gap may lie anywhere in the first block
                 rows[: len(hold.blocks[0])] = np.nan
             gap_at = int(missing.argmax())
             self._place(rows[:gap_at])
@@ -201,8 +202,8 @@ class Timeline:
         misfit_s = abs(by_clock - extra) * self.clock.period_s
         if misfit_s > self._tolerance_s or self._wrap * self.clock.period_s < MISFIT_S:
             self.clock.restart()
-        # If no number of wraps fits damage, the board has begun to count anew.
-        return round(by_clock) if damaged and misfit_s > MISFIT_S else extra
+        # If no number of wraps fits, the board has paused or, after damage, has begun to count anew.
+        return round(by_clock) if misfit_s > (MISFIT_S if damaged else self._tolerance_s) else extra
 
     def _observe(self, index: int, arrival_s: float) -> None:
         self.cadence.note(arrival_s, self._pause_s)

@@ -67,10 +67,20 @@ def test_a_few_lines_dropped_again_and_again_are_a_new_rate(period_s, length_s):
 
 
 @pytest.mark.parametrize("period_s", [0.5, 1])
-def test_gaps_as_long_as_a_complex_are_doubted_and_leave_the_mean_rate_right(period_s):
-    night, rows = after({"skips": every(period_s, 0.04)})
+@pytest.mark.parametrize("board", [sketch(250), counting(250)], ids=["lines", "counter"])
+def test_gaps_as_long_as_a_complex_are_doubted_and_leave_the_mean_rate_right(board, period_s):
+    night, rows = after({"skips": every(period_s, 0.04)}, board)
     assert night.rate_errors(rows).max(initial=0) < 0.04
     assert night.alarm_share("clock-in-doubt") > 0.15
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_gaps_as_long_as_a_complex_do_not_pass_for_a_slower_rate_by_chance(seed):
+    night = Night(sketch(250), seed=seed)
+    night.run(20)
+    night.board.skips = every(0.5, 0.04)
+    night.run(4)
+    assert np.isnan(night.run(60)).all()
 
 
 @pytest.mark.parametrize(("period_s", "length_s"), [(1, 0.1), (2, 0.2)])
@@ -81,8 +91,9 @@ def test_a_board_with_no_steady_rate_stays_in_doubt(period_s, length_s):
 
 
 @pytest.mark.parametrize("burst_s", [0, 0.4])
-def test_rare_pauses_are_losses_and_not_a_new_rate(burst_s):
-    night, rows = after({"skips": every(6, 0.2)}, burst_s=burst_s, seconds=30)
+@pytest.mark.parametrize("board", [sketch(250), counting(250)], ids=["lines", "counter"])
+def test_rare_pauses_are_losses_and_not_a_new_rate(board, burst_s):
+    night, rows = after({"skips": every(6, 0.2)}, board, burst_s=burst_s, seconds=30)
     assert night.rate_errors(rows).max() < 0.01
     assert night.alarm_share("clock-in-doubt") == 0
     assert night.alarms[-1] == {"packet-loss"}
