@@ -45,6 +45,7 @@ class Phase:
     seconds: float = 0.0
     lost_samples: int = 0  # as the services report them, a second or two later
     overrun_bytes: int = 0
+    skipped_s: float = 0.0  # by workers that fell behind
     unread_s: float = 0.0  # the longest that a port went unread
     unplayed_s: float = 0.0  # the longest that the boards went unplayed
 
@@ -57,6 +58,7 @@ class Ward:
         self.phases = [Phase("starting")]
         self._subscriber = subscriber
         self._lost: dict[str, int] = defaultdict(int)
+        self._skipped_s: dict[str, float] = defaultdict(float)  # by run
         self._played_at = time.monotonic()
 
     def play(self, seconds: float) -> None:
@@ -97,7 +99,9 @@ class Ward:
         if message.kind == "status":
             lost = sum(board["lost_samples"] for board in message.body["boards"])
             self.phases[-1].lost_samples += lost - self._lost[message.bed]
-            self._lost[message.bed] = lost
+            skipped_s = sum(worker["skipped_s"] for worker in message.body["workers"])
+            self.phases[-1].skipped_s += skipped_s - self._skipped_s[message.run]
+            self._lost[message.bed], self._skipped_s[message.run] = lost, skipped_s
 
     def bodies(self, kind: str) -> list[dict]:
         return [message.body for _, message in self.heard if message.kind == kind]
@@ -120,11 +124,11 @@ class Ward:
 
 
 def print_phases(phases: list[Phase]) -> None:
-    print("phase         seconds  samples lost  bytes overrun  port unread ms  boards unplayed ms")
+    print("phase         seconds  samples lost  bytes overrun  skipped s  port unread ms  boards unplayed ms")
     for phase in phases:
         print(
             f"{phase.name:12}  {phase.seconds:7.1f}  {phase.lost_samples:12}  {phase.overrun_bytes:13}"
-            f"  {1000 * phase.unread_s:14.0f}  {1000 * phase.unplayed_s:18.0f}"
+            f"  {phase.skipped_s:9g}  {1000 * phase.unread_s:14.0f}  {1000 * phase.unplayed_s:18.0f}"
         )
 
 
@@ -169,6 +173,8 @@ def main() -> int:
         asked += [nurses.submit(lambda c: c.next_patient(c.ask().run), bed.commander) for bed in beds]
         ward.play_during(asked[-1].exception)
         ward.play(SETTLE_S)
+        for bed in beds:  # all at once, or the last would find their boards silent
+            bed.process.terminate()
 
     runs = {(status["bed"], status["run"]): status for status in ward.bodies("status")}.values()
     workers = [worker for status in runs for worker in status["workers"]]
@@ -176,7 +182,7 @@ def main() -> int:
     lost = {
         "samples lost": sum(phase.lost_samples for phase in ward.phases),
         "bytes overrun": sum(phase.overrun_bytes for phase in ward.phases),
-        "seconds skipped": sum(worker["skipped_s"] for worker in workers),
+        "seconds skipped": sum(phase.skipped_s for phase in ward.phases),
         "restarts": sum(worker["restarts"] for worker in workers),
         "messages missed": sum(message.missed for _, message in ward.heard),
         "commands failed": sum(command.exception() is not None for command in asked),
