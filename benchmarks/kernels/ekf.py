@@ -11,7 +11,7 @@ from dsp.separators.ekf import fit
 from dsp.separators.ekf.gaussians import draw
 from dsp.separators.ekf.kalman import new_forward_pass
 from dsp.separators.ekf.phase import observe_phase, one_cycle
-from dsp.separators.ekf.states import ORDER
+from dsp.separators.whitening import ORDER, noise_colour
 from tests.dsp.primitives import plain as plain_primitives
 from tests.dsp.separators import plain_ekf as plain
 
@@ -28,6 +28,7 @@ def cases() -> Iterator[tuple[str, Callable[[], object], Callable[[], object]]]:
         ("seven Gaussians", draw, plain.draw, (plain.FETAL, phases[0])),
         ("normal equations", fit.normal_equations, plain.normal_equations, (plain.FETAL, signal, one_cycle(LENGTH)[1])),
         ("Burg's autoregression", burg, plain_primitives.burg, (signal, ORDER)),
+        ("noise colour", noise_colour, plain.noise_colour, (signal,)),
         ("local power", local_power, plain_primitives.local_power, (signal, 25)),
     ):
         yield label, partial(kernel, *inputs), partial(form, *inputs)

@@ -16,6 +16,7 @@ T_REACH_SAMPLES = round(26 * SAMPLES_PER_MS)  # of the cubics that smooth T; the
 STILL_SAMPLES = round(6 * SAMPLES_PER_MS)  # before a QRS, the slope stays under STEEP_SHARE for this long
 STEEP_SHARE = 0.1  # of the steepest slope
 LEAST_T_SHARE = 0.02  # of the QRS: the end of a flatter T means nothing, however clean
+MOST_QT_ERROR_MS = 8  # a QT whose standard error is larger is not given
 # Savitzky and Golay's filters for the value and the slope
 CUBIC_TAPS = np.linalg.pinv(np.vander(np.arange(-T_REACH_SAMPLES, T_REACH_SAMPLES + 1.0), 4, increasing=True))[
     :2

@@ -23,8 +23,8 @@ class Wave:
     """Both hearts' waveforms from sample `start` on, a column for each abdominal lead, NaN where the input was.
 
     `residual` is the input without its wander and both hearts. `fetal_found` says of each sample whether the tracker
-    saw the fetal ECG there: where it did not, a flat fetal wave says nothing about the heart. `qt` has the beats
-    whose cycles end in this wave, from a separator that measures them.
+    saw the fetal ECG there and the separator could draw it: elsewhere a flat fetal wave says nothing about the heart.
+    `qt` has the beats whose cycles end in this wave, from a separator that measures them.
     """
 
     start: int

@@ -10,7 +10,7 @@ from dsp.primitives.history import History
 from dsp.separators import odd_beats
 from dsp.separators.base import MAX_LAG, Wave
 from dsp.separators.baseline import REACH_SAMPLES, BaselineFilter
-from dsp.separators.cycles import INFERRED, KINDS, cycle_cover
+from dsp.separators.cycles import INFERRED, KINDS, NORMAL, cycle_cover
 from dsp.step import RATE_HZ, STEP, Channel, Heart, Step, columns
 
 HEARTS: tuple[Heart, Heart] = "fetal", "maternal"
@@ -119,7 +119,10 @@ class FedSeparator(ABC):
         self._given, feed = stop, self.feed
         odd_beats.redraw(drawn, [(feed.beats[heart], feed.kinds[heart]) for heart in HEARTS], start, stop)
         fetal, maternal, lead = np.where(feed.lost[start:stop], np.nan, drawn[start:stop].swapaxes(0, 1).copy())
-        return Wave(start, fetal, maternal, lead - fetal - maternal, feed.fetal_found(start, stop))
+        found = feed.fetal_found(start, stop)
+        if (blank := (fetal == 0) & (lead != 0)).any():  # a beat's cycle is left blank, so its flat line is no finding
+            found &= ~blank.any(axis=1) | (feed.cover("fetal", NORMAL, start, stop) == 0)
+        return Wave(start, fetal, maternal, lead - fetal - maternal, found)
 
     def _no_wave(self) -> Wave:
         nothing = np.empty((0, self.leads))

@@ -53,14 +53,13 @@ def redraw(drawn: History, hearts: Sequence[tuple[np.ndarray, np.ndarray]], star
     free = 1 - hers, 1.0
     for heart in (FETAL, MATERNAL):
         if odd[heart][new].any():
-            power = (
-                np.square(drawn[stop - POWER_SAMPLES : stop][:, heart]).mean(axis=0)
-                * QRS_POWER_RATIO ** in_qrs[heart, new]
-            )
+            past = drawn[stop - POWER_SAMPLES : stop][:, heart]  # zeros are where the heart was not drawn
+            power = np.square(past).sum(axis=0) / (np.count_nonzero(past, axis=0) + TINY)
+            power = power * QRS_POWER_RATIO ** in_qrs[heart, new]
             envelope = local_power(waves[:, heart].copy(), ENVELOPE_REACH_SAMPLES)
             foreign = np.maximum(local_power(rests[heart], ENVELOPE_REACH_SAMPLES)[new] - LARGEST_RATIO * power, 0)
             doubt = noise + (heart == FETAL) * foreign
-            gain = ((odd[heart] - inferred[heart]) * free[heart])[new] * (power + TINY) / (power + doubt + TINY)
+            gain = ((odd[heart] - inferred[heart]) * free[heart])[new] * power / (power + doubt + TINY)
             gain += (inferred[heart] * free[heart] * envelope / (envelope + burst + TINY))[new]
             waves[new, heart] *= 1 - odd[heart][new]
             waves[new, heart] += gain * _smoothed(rests[heart][new.start - REACH_SAMPLES :], in_qrs[heart, new])

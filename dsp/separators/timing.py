@@ -7,20 +7,20 @@ several QRS widths, so the QRS is drawn where it is not: one such beat in a hund
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.primitives.autoregression import burg, whitening_taps
-from dsp.primitives.noise import local_power
 from dsp.separators.least_squares import solve_damped
+from dsp.separators.whitening import ORDER, mean_square, noise_colour, whitened
 
 MOST_SHIFT_SAMPLES = 25  # a beat that is further out of rhythm is an early beat, and stays
 LEAST_SHIFT_SAMPLES = 0.7  # a smaller one is mostly noise
 QRS_REACH_SAMPLES = 25
-ORDER = 6  # of the autoregression that whitens the noise
 PAST_SAMPLES, REACH_SAMPLES = 175, 55  # looked at before and after a beat, mostly to measure the noise
 RHYTHM_BEATS, FEWEST_BEATS = 40, 14  # earlier beats from which the rhythm is learnt
 LEAST_SD_SAMPLES = 1.0  # no interval is predicted better than this
 OUTLIER_SDS = 2.0  # standard deviations by which a beat must be out of rhythm, for the signal to be asked
 LIKELIHOOD_WEIGHT = 0.7  # of the signal's log likelihood, whose noise is only estimated
 MATERNAL_NOISE_SHARE = 0.1  # of the mother's wave that counts as noise
+MATERNAL_REACH_SAMPLES = 4  # over which its power is taken
+MATERNAL_SD_SAMPLES = 1.0  # of the time of her beat, which a fetal QRS on top of hers pulls aside
 SHIFTS = np.arange(-MOST_SHIFT_SAMPLES, MOST_SHIFT_SAMPLES + 1)
 
 
@@ -64,23 +64,33 @@ def predict_intervals(beats: np.ndarray, known: int) -> tuple[np.ndarray, float,
     return misses, scale, coefficients[0]
 
 
+@kernel
 def signal_log_likelihood(signal: np.ndarray, mother: np.ndarray, qrs: np.ndarray) -> np.ndarray:
     """The log likelihood of a fetal QRS at each of SHIFTS from sample PAST_SAMPLES of one lead's.
 
-    `qrs` is the usual one, QRS_REACH_SAMPLES each way from its beat.
+    `qrs` is the usual one, QRS_REACH_SAMPLES each way from its beat. Her wave may be a little early or late, and that
+    shift is integrated out: what it leaves looks much like a fetal QRS.
     """
-    ar_coefficients, rest = burg(signal - mother, ORDER)
-    whiten = whitening_taps(ar_coefficients)
-    qrs = np.convolve(qrs, whiten, "valid")
-    left = local_power(MATERNAL_NOISE_SHARE * np.convolve(mother, whiten)[: len(mother)], 4)
-    power = local_power(rest, 2 * QRS_REACH_SAMPLES) + left
-    if not power.all():
-        return np.zeros(len(SHIFTS))
-    near = slice(
-        PAST_SAMPLES - MOST_SHIFT_SAMPLES - QRS_REACH_SAMPLES + ORDER,
-        PAST_SAMPLES + MOST_SHIFT_SAMPLES + QRS_REACH_SAMPLES + 1,
-    )
-    return LIKELIHOOD_WEIGHT * (np.correlate((rest / power)[near], qrs) - np.correlate(1 / power[near], qrs**2) / 2)
+    colour, odds = noise_colour(signal - mother), np.zeros(len(SHIFTS))
+    rest, qrs, mother = whitened(signal - mother, colour), whitened(qrs, colour), whitened(mother, colour)
+    power, hers = mean_square(rest, QRS_REACH_SAMPLES), mean_square(mother, MATERNAL_REACH_SAMPLES)
+    slope, shift_precision, shift_match = np.zeros(len(rest)), MATERNAL_SD_SAMPLES**-2, 0.0
+    first = PAST_SAMPLES - MOST_SHIFT_SAMPLES - QRS_REACH_SAMPLES
+    for k in range(first, 2 * PAST_SAMPLES - first + 1):
+        power[k] += MATERNAL_NOISE_SHARE**2 * hers[k]
+        if power[k] == 0:
+            return odds
+        slope[k] = (mother[k + 1] - mother[k - 1]) / 2
+        shift_precision += slope[k] ** 2 / power[k]
+        shift_match += slope[k] * rest[k] / power[k]
+    for i in range(len(SHIFTS)):
+        match = overlap = 0.0
+        for j in range(ORDER, len(qrs)):
+            k = first + i + j
+            match += qrs[j] * (rest[k] - qrs[j] / 2) / power[k]
+            overlap += qrs[j] * slope[k] / power[k]
+        odds[i] = LIKELIHOOD_WEIGHT * (match - overlap * (shift_match - overlap / 2) / shift_precision)
+    return odds
 
 
 def best_time(beat: float, log_posterior: np.ndarray) -> float:

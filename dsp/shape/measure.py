@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.primitives.delineation import SAMPLES_PER_MS, cubic_at, delineate, qrs_span
+from dsp.primitives.delineation import MOST_QT_ERROR_MS, SAMPLES_PER_MS, cubic_at, delineate, qrs_span
 
 CLEAR_QRS_SES, CLEAR_T_SES = 15, 5  # standard errors, by which each must stand out
-MOST_QT_ERROR_MS, MOST_RATIO_ERROR = 8, 0.03
+MOST_RATIO_ERROR = 0.03
 
 
 def measure_beat(beat: np.ndarray, errors: np.ndarray, at: int) -> tuple[float | None, float | None]:

@@ -20,11 +20,14 @@ Departures from the paper:
   noise as well.
 - A beat that plainly does not fit (`misfit`), or that the tracker calls ectopic or inferred, is not learnt from and
   is drawn by `odd_beats`. The filter would draw it as a normal beat in a burst of noise.
-- QT is measured by the tangent method (`qt`) and not by ecgpuwave, and only where T stands clear of the noise.
+- QT is measured by the tangent method (`qt`) and not by ecgpuwave, and only where the mean beat shows T clearly.
 - The mother's seven heights and a gain for each heart are states too. Breathing moves them by more than a small fetal
   ECG; the paper leaves them out only to save time.
-- Muscle noise is coloured and comes in bursts. It is an autoregressive state in the last two observations, measured
-  around each stretch. That also stands in for the paper's low-pass at 100 Hz.
+- Muscle noise is coloured and comes in bursts. Its autoregression is measured around each stretch, and whitens the
+  mixture's equation. That also stands in for the paper's low-pass at 100 Hz.
+- The mixture is observed at every sample, but the states move, and the other three observations are made, only every
+  10 ms. The states are slow enough to count as constant over that time and over the whitening filter's.
+- The virtual observation is taken less the mixture, so that it says only that f is near its Gaussians.
 - A cycle stretches with its interval only a little, and diastole takes up the rest. With the paper's linear phase an
   early beat or a deceleration would change the width of the QRS.
 - Beats are not taken as exact: a fetal one that is a little out of rhythm is timed again against the Gaussians.
@@ -54,8 +57,8 @@ SMOOTHING_SAMPLES = 25  # the smoother sees this far beyond each stretch
 AHEAD_SAMPLES = LAG_SAMPLES - timing.REACH_SAMPLES - 2  # a beat is examined this long before it is drawn
 CONTEXT_SAMPLES = 125  # before each stretch, to help measure its noise
 SEED_SAMPLES = 10 * RATE_HZ  # the past from which a heart is learnt when it is found
-SEED_CYCLES = 3  # the least of that past which must show the heart
-SEED_LEADS = 4  # in one step, which would otherwise take seconds on many leads
+SEED_CYCLES = 3  # the least of that past which must show the heart's normal beats
+SEED_LEADS = 2  # in one step, which would otherwise be long on many leads
 STALE_SAMPLES = 5 * RATE_HZ  # a heart that a lead has not shown for this long is learnt anew
 # Between fits of the Gaussians; they come sooner while the mean beats are young
 REFIT_SAMPLES = 5 * RATE_HZ
@@ -82,7 +85,7 @@ class DualEkf(FedSeparator):
         if wave.stop == wave.start:
             return wave
         self._qt = self._qt or QtMeter(self.leads, wave.start)
-        return replace(wave, qt=self._qt.push(wave, self.feed, [lead.templates[FETAL].error for lead in self._filters]))
+        return replace(wave, qt=self._qt.push(wave, self.feed, [lead.templates[FETAL] for lead in self._filters]))
 
     def separate(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         self._periods = [typical_interval(self.feed.beats[heart]) for heart in HEARTS]
@@ -106,8 +109,8 @@ class DualEkf(FedSeparator):
     def _seed(self, found: np.ndarray, stop: int) -> None:
         """Section 2.4 on the recent past, for the hearts (rows) found on each lead (columns) that it shows enough."""
         start = max(stop - SEED_SAMPLES, self.feed.first)
-        cycles = observe_phases(self.feed, self._periods, start, stop)[:, RATE] @ ~self.feed.lost[start:stop]
-        found = found & (cycles >= SEED_CYCLES)
+        rates = observe_phases(self.feed, self._periods, start, stop)[:, RATE] * self._usual(start, stop)
+        found = found & (rates @ ~self.feed.lost[start:stop] >= SEED_CYCLES)
         past = self._stretches(start, stop) if found.any() else []
         for i in np.flatnonzero(found.any(axis=0))[:SEED_LEADS]:
             lead, hearts = self._filters[i], [heart for heart in (MATERNAL, FETAL) if found[heart, i]]
@@ -130,14 +133,10 @@ class DualEkf(FedSeparator):
             end = min(at + 2 * STEP, stop)
             first, last = max(at - CONTEXT_SAMPLES, feed.first), min(end + SMOOTHING_SAMPLES, feed.stop)
             signal, seen = feed.signal[first:last].T.copy(), ~feed.lost[first:last].T.copy()
-            usual = 1 - np.array([feed.cover(heart, ECTOPIC, at, end) for heart in HEARTS])
-            stretches.append(
-                Stretch(
-                    signal,
-                    seen,
-                    observe_phases(self.feed, self._periods, first, last),
-                    slice(at - first, end - first),
-                    usual,
-                )
-            )
+            phases = observe_phases(feed, self._periods, first, last)
+            stretches.append(Stretch(signal, seen, phases, slice(at - first, end - first), self._usual(at, end)))
         return stretches
+
+    def _usual(self, start: int, stop: int) -> np.ndarray:
+        """Hearts by samples: 0 in the cycles that are not learnt from."""
+        return 1 - np.array([self.feed.cover(heart, ECTOPIC, start, stop) for heart in HEARTS])

@@ -6,7 +6,7 @@ from operator import itemgetter
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.separators.ekf.gaussians import ALPHA, CENTRE, COUNT, REACH_WIDTHS, ROOT_TAU, WIDTH, distance, draw
+from dsp.separators.ekf.gaussians import ALPHA, CENTRE, COUNT, ROOT_TAU, WIDTH, bell, distance, draw
 from dsp.separators.ekf.phase import AFTER, BEFORE, RATE, one_cycle
 from dsp.separators.least_squares import solve_damped
 
@@ -50,14 +50,14 @@ def best_gaussian(left: np.ndarray, limits: tuple[float, float, float]) -> tuple
     best, most, width = (0.0, widest, 0.0), 0.0, 1.5 * NARROWEST_SAMPLES
     while width <= widest:
         reach = int(3 * width)
-        bell = np.zeros(2 * reach + 1)
-        for j in range(len(bell)):
-            bell[j] = math.exp(-0.5 * ((j - reach) / width) ** 2)
+        heights = np.zeros(2 * reach + 1)
+        for j in range(len(heights)):
+            heights[j] = bell((j - reach) / width)
         power = width * math.sqrt(math.pi) - (ROOT_TAU * width) ** 2 / len(left)
         for at in range(0, len(left), int(width / 2) + 1):
-            match = 0.0
-            for k in range(max(at - reach, 0), min(at + reach + 1, len(left))):
-                match += bell[k - at + reach] * left[k]
+            near, shape, match = left[max(at - reach, 0) : at + reach + 1], heights[max(reach - at, 0) :], 0.0
+            for k in range(len(near)):
+                match += shape[k] * near[k]
             if match * match / power > most and width >= NARROWEST_SAMPLES + WIDENING * abs(first + at):
                 best, most = (match / power, width, first + at), match * match / power
         width *= 1.6
@@ -91,20 +91,27 @@ def descend(
 
 @kernel
 def normal_equations(gaussians: np.ndarray, beat: np.ndarray, phase: np.ndarray) -> np.ndarray:
-    """The upper triangle of A Aᵀ, where the rows of A are the slopes of `draw` by each parameter, then its misfit."""
+    """The upper triangle of A Aᵀ, where the rows of A are the slopes of `draw` by each parameter, then its misfit.
+
+    Each row has a loop of its own, since one that writes several rows is not vectorised.
+    """
     count, level = gaussians.shape[1], ROOT_TAU * phase[RATE, 0]
-    rows = np.zeros((3 * count + 1, len(beat)))
+    rows, away, height = np.empty((3 * count + 1, len(beat))), np.empty(len(beat)), np.empty(len(beat))
     for k in range(len(beat)):
         rows[-1, k] = beat[k]
     for i in range(count):
         alpha, width, centre = gaussians[ALPHA, i], gaussians[WIDTH, i], gaussians[CENTRE, i]
         for k in range(len(beat)):
             z = distance(phase[AFTER, k], phase[BEFORE, k], centre) / width
-            bell = math.exp(-0.5 * z * z) if abs(z) < REACH_WIDTHS else 0.0
-            rows[i, k] = bell - level * width
-            rows[count + i, k] = alpha * (bell * z * z / width - level)
-            rows[2 * count + i, k] = alpha * bell * z / width
-            rows[-1, k] -= alpha * rows[i, k]
+            away[k], height[k] = z, bell(z)
+        for k in range(len(beat)):
+            rows[i, k] = height[k] - level * width
+        for k in range(len(beat)):
+            rows[count + i, k] = alpha * (height[k] * away[k] ** 2 / width - level)
+        for k in range(len(beat)):
+            rows[2 * count + i, k] = alpha * height[k] * away[k] / width
+        for k in range(len(beat)):
+            rows[-1, k] -= alpha * (height[k] - level * width)
     normal = np.zeros((len(rows), len(rows)))
     for i in range(len(rows)):
         for j in range(i, len(rows)):

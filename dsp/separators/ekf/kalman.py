@@ -9,24 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.separators.ekf.gaussians import ALPHA, CENTRE, COUNT, REACH_WIDTHS, ROOT_TAU, WIDTH, distance
+from dsp.separators.ekf.gaussians import ALPHA, CENTRE, COUNT, REACH_WIDTHS, ROOT_TAU, WIDTH, bell, distance
 from dsp.separators.ekf.phase import AFTER, BEFORE, RATE
 from dsp.separators.ekf.states import (
     ALPHAS,
     CENTRES,
     FETUS,
     GAIN,
+    HELD,
     MOTHER,
-    NOISE,
-    ORDER,
     PHASE,
     RESIDUAL,
     STATES,
+    STRIDE_SAMPLES,
     WIDTHS,
 )
 
-FETAL_PHASE, MATERNAL_PHASE, MIXTURE, VIRTUAL = range(4)  # the observations, in the order of equation (3)
-WHITE_SHARE = 0.01  # v3, against the variance that drives the coloured noise
+MIXTURE = len(HELD)  # this observation follows those of the held states
 NIL = 1e-100
 THINNEST_SHARE = 0.3  # of its fitted width: no Gaussian may collapse
 
@@ -45,17 +44,44 @@ class StateSpace(NamedTuple):
 class ForwardPass(NamedTuple):
     """What the filter leaves at each sample for the smoother."""
 
+    slopes: np.ndarray  # of the mixture by each state
+    intercepts: np.ndarray  # each heart's ECG is this, plus its states times their slopes
     rows: np.ndarray  # H, a row for each observation
     gains: np.ndarray  # P Hᵀ over each innovation's standard deviation, one observation after another
     scales: np.ndarray  # 1 over that deviation
     innovations: np.ndarray  # each over that deviation
-    cross_covariances: np.ndarray  # the covariance of each heart's ECG with the state
-    waves: np.ndarray  # each heart's ECG: predicted by `run_filter`, corrected by `smooth`
 
 
 def new_forward_pass(length: int) -> ForwardPass:
-    shapes = (4, STATES), (4, STATES), (4,), (4,), (2, STATES), (2,)
-    return ForwardPass(*(np.zeros((length, *shape)) for shape in shapes))
+    shapes = (STATES,), (2,), (MIXTURE + 1, STATES), (MIXTURE + 1, STATES), (MIXTURE + 1,), (MIXTURE + 1,)
+    forward = ForwardPass(*(np.zeros((length, *shape)) for shape in shapes))
+    forward.rows[:, range(MIXTURE), HELD] = 1
+    return forward
+
+
+@kernel
+def estimate(
+    model: StateSpace,
+    state: np.ndarray,
+    covariance: np.ndarray,
+    signal: np.ndarray,
+    drive: np.ndarray,
+    phases: np.ndarray,
+    forward: ForwardPass,
+    start: int,
+    stop: int,
+) -> np.ndarray:
+    """Both hearts' ECG from `start` to `stop`, given all of the signal. The state and its covariance move on to `stop`.
+
+    `drive` is the variance of the whitened noise. Where it is 0 the signal is not observed.
+    """
+    prior = state.copy(), covariance.copy()
+    for k in range(max(start - len(model.ar_coefficients), 0), start):
+        linearise(model, state, phases, forward, k)
+    run_filter(model, state, covariance, signal, drive, phases, forward, start, stop)
+    tidy(state, covariance)
+    run_filter(model, state.copy(), covariance.copy(), signal, drive, phases, forward, stop, len(signal))
+    return smooth(model, *prior, forward, start, len(signal))[: stop - start]
 
 
 @kernel
@@ -70,153 +96,107 @@ def run_filter(
     start: int,
     stop: int,
 ) -> None:
-    """Advance the state and its covariance over these samples. Where `drive` is 0 the signal is not observed."""
-    gaussians, spreads, decay, process_noise, observation_noise, ar_coefficients = model
-    rows, gains, scales, innovations, cross_covariances, waves = forward
-    spare = np.zeros(STATES)
+    """Advance the state and its covariance over these samples."""
+    slopes, intercepts, rows = forward.slopes, forward.intercepts, forward.rows
     for k in range(start, stop):
-        for j in range(len(state)):
-            rows[k, MIXTURE, j] = cross_covariances[k, 0, j] = cross_covariances[k, 1, j] = 0.0
-        for heart in range(2):
-            waves[k, heart] = linearise(heart, gaussians, spreads, state, phases, rows, k)
-            for i in range(MOTHER if heart else FETUS, NOISE if heart else MOTHER):
-                slope = rows[k, MIXTURE, i]
-                if slope != 0:
-                    for j in range(len(state)):
-                        cross_covariances[k, heart, j] += slope * covariance[i, j]
+        if k % STRIDE_SAMPLES == 0:
+            predict(model.decay, model.process_noise, state, covariance)
+            for held in range(MIXTURE):
+                observe(0.0, model.observation_noise[held], state, covariance, forward, k, held)
+        linearise(model, state, phases, forward, k)
 
-        # The virtual observation is the mixture with the fetal Gaussians in place of f.
-        residual = rows[k, MIXTURE, FETUS + RESIDUAL]
+        # The filter that whitens the noise is applied to both sides of the mixture's equation.
+        white = signal[k] - intercepts[k, 0] - intercepts[k, 1]
         for j in range(len(state)):
-            rows[k, VIRTUAL, j] = rows[k, MIXTURE, j]
-            gains[k, FETAL_PHASE, j] = covariance[FETUS + PHASE, j]
-            gains[k, MATERNAL_PHASE, j] = covariance[MOTHER + PHASE, j]
-            gains[k, MIXTURE, j] = cross_covariances[k, 0, j] + cross_covariances[k, 1, j] + covariance[NOISE, j]
-            gains[k, VIRTUAL, j] = gains[k, MIXTURE, j] - residual * covariance[FETUS + RESIDUAL, j]
-        rows[k, FETAL_PHASE, FETUS + PHASE] = rows[k, MATERNAL_PHASE, MOTHER + PHASE] = 1.0
-        rows[k, MIXTURE, NOISE] = rows[k, VIRTUAL, NOISE] = 1.0
-        rows[k, VIRTUAL, FETUS + RESIDUAL] = 0.0
-        innovations[k, FETAL_PHASE], innovations[k, MATERNAL_PHASE] = -state[FETUS + PHASE], -state[MOTHER + PHASE]
-        innovations[k, MIXTURE] = signal[k] - waves[k, 0] - waves[k, 1] - state[NOISE]
-        innovations[k, VIRTUAL] = innovations[k, MIXTURE] + residual * state[FETUS + RESIDUAL]
-        white = WHITE_SHARE * drive[k] if drive[k] > 0 else math.inf
-        variances = (
-            observation_noise[0],
-            observation_noise[1],
-            white,
-            white + observation_noise[2] * spreads[FETUS + RESIDUAL] ** 2,
-        )
-        observe(variances, state, rows, gains, scales, innovations, k)
-        predict(decay, process_noise, state, covariance, gains, k)
-        predict_noise(ar_coefficients, drive[k], state, covariance, spare)
+            rows[k, MIXTURE, j] = slopes[k, j]
+        for lag in range(min(len(model.ar_coefficients), k)):
+            weight, past = model.ar_coefficients[lag], k - lag - 1
+            white -= weight * (signal[past] - intercepts[past, 0] - intercepts[past, 1])
+            for j in range(len(state)):
+                rows[k, MIXTURE, j] -= weight * slopes[past, j]
+        observe(white, drive[k] if drive[k] > 0 else math.inf, state, covariance, forward, k, MIXTURE)
 
 
 @kernel
-def linearise(
-    heart: int,
-    gaussians: np.ndarray,
-    spreads: np.ndarray,
-    state: np.ndarray,
-    phases: np.ndarray,
-    rows: np.ndarray,
-    k: int,
-) -> float:
-    """One heart's ECG at sample k. Its slope by each state goes into the mixture's row."""
-    at = MOTHER if heart else FETUS
-    gain, shift = 1 + spreads[at + GAIN] * state[at + GAIN], spreads[at + PHASE] * state[at + PHASE]
-    after, before, rate = phases[heart, AFTER, k] + shift, phases[heart, BEFORE, k] + shift, phases[heart, RATE, k]
-    total = steepness = 0.0
-    for i in range(COUNT):
-        alpha, width, centre = gaussians[heart, ALPHA, i], gaussians[heart, WIDTH, i], gaussians[heart, CENTRE, i]
-        total -= ROOT_TAU * alpha * width * rate
-        a, b, c = at + ALPHAS + i, FETUS + WIDTHS + i, FETUS + CENTRES + i
-        alpha += spreads[a] * state[a]
-        if not heart:
-            width, centre = max(width + spreads[b] * state[b], THINNEST_SHARE * width), centre + spreads[c] * state[c]
-        z = distance(after, before, centre) / width
-        if abs(z) < REACH_WIDTHS:
-            bell = math.exp(-0.5 * z * z)
-            by_centre = gain * alpha * bell * z / width
-            total, steepness = total + alpha * bell, steepness - by_centre
-            rows[k, MIXTURE, a] = gain * bell * spreads[a]
+def linearise(model: StateSpace, state: np.ndarray, phases: np.ndarray, forward: ForwardPass, k: int) -> None:
+    """Write the slopes and intercepts of sample k, at this state."""
+    gaussians, spreads, slopes = model.gaussians, model.spreads, forward.slopes
+    for j in range(len(state)):
+        slopes[k, j] = 0.0
+    for heart in range(2):
+        at = MOTHER if heart else FETUS
+        gain, shift = 1 + spreads[at + GAIN] * state[at + GAIN], spreads[at + PHASE] * state[at + PHASE]
+        after, before, rate = phases[heart, AFTER, k] + shift, phases[heart, BEFORE, k] + shift, phases[heart, RATE, k]
+        total = steepness = 0.0
+        for i in range(COUNT):
+            alpha, width, centre = gaussians[heart, ALPHA, i], gaussians[heart, WIDTH, i], gaussians[heart, CENTRE, i]
+            total -= ROOT_TAU * alpha * width * rate
+            a, b, c = at + ALPHAS + i, FETUS + WIDTHS + i, FETUS + CENTRES + i
+            alpha += spreads[a] * state[a]
             if not heart:
-                rows[k, MIXTURE, b], rows[k, MIXTURE, c] = by_centre * z * spreads[b], by_centre * spreads[c]
-    residual = spreads[at + RESIDUAL] if rate > 0 else 0.0
-    rows[k, MIXTURE, at + PHASE] = steepness * spreads[at + PHASE]
-    rows[k, MIXTURE, at + RESIDUAL] = residual
-    rows[k, MIXTURE, at + GAIN] = total * spreads[at + GAIN]
-    return gain * total + residual * state[at + RESIDUAL]
+                width = max(width + spreads[b] * state[b], THINNEST_SHARE * width)
+                centre += spreads[c] * state[c]
+            away = distance(after, before, centre)
+            if abs(away) < REACH_WIDTHS * width:
+                z = away / width
+                height = bell(z)
+                by_centre = gain * alpha * height * z / width
+                total, steepness = total + alpha * height, steepness - by_centre
+                slopes[k, a] = gain * height * spreads[a]
+                if not heart:
+                    slopes[k, b], slopes[k, c] = by_centre * z * spreads[b], by_centre * spreads[c]
+        slopes[k, at + PHASE], slopes[k, at + GAIN] = steepness * spreads[at + PHASE], total * spreads[at + GAIN]
+        forward.intercepts[k, heart] = gain * total - heart_product(heart, slopes, k, state)
+        slopes[k, at + RESIDUAL] = spreads[at + RESIDUAL] if rate > 0 else 0.0  # it is linear, so it has no intercept
+
+
+@kernel
+def heart_product(heart: int, slopes: np.ndarray, k: int, state: np.ndarray) -> float:
+    """One heart's states times their slopes at sample k."""
+    total = 0.0
+    for j in range(MOTHER if heart else FETUS, STATES if heart else MOTHER):
+        total += slopes[k, j] * state[j]
+    return total
 
 
 @kernel
 def observe(
-    variances: tuple[float, float, float, float],
-    state: np.ndarray,
-    rows: np.ndarray,
-    gains: np.ndarray,
-    scales: np.ndarray,
-    innovations: np.ndarray,
-    k: int,
+    value: float, variance: float, state: np.ndarray, covariance: np.ndarray, forward: ForwardPass, k: int, which: int
 ) -> None:
-    """Correct the state by each observation in turn, taking out of each what the earlier ones have explained."""
-    for now in range(4):
-        for earlier in range(now):
-            coupling = 0.0
+    """Correct the state and its covariance by one of sample k's observations, whose noise has this variance."""
+    rows, gains = forward.rows, forward.gains
+    for j in range(len(state)):
+        gains[k, which, j] = 0.0
+    for i in range(len(state)):
+        slope = rows[k, which, i]
+        if slope != 0:
             for j in range(len(state)):
-                coupling += rows[k, now, j] * gains[k, earlier, j]
-            for j in range(len(state)):
-                gains[k, now, j] -= coupling * gains[k, earlier, j]
-            innovations[k, now] -= coupling * innovations[k, earlier]
-        variance = 0.0
+                gains[k, which, j] += slope * covariance[i, j]
+    predicted = spread = 0.0
+    for j in range(len(state)):
+        predicted += rows[k, which, j] * state[j]
+        spread += rows[k, which, j] * gains[k, which, j]
+    scale = forward.scales[k, which] = 1 / math.sqrt(max(spread, 0.0) + variance)
+    innovation = forward.innovations[k, which] = (value - predicted) * scale
+    for j in range(len(state)):
+        gains[k, which, j] *= scale
+        state[j] += gains[k, which, j] * innovation
+    for i in range(len(state)):
+        gain = gains[k, which, i]
         for j in range(len(state)):
-            variance += rows[k, now, j] * gains[k, now, j]
-        scale = scales[k, now] = 1 / math.sqrt(max(variance, 0.0) + variances[now])
-        innovation = innovations[k, now] = innovations[k, now] * scale
-        for j in range(len(state)):
-            gains[k, now, j] *= scale
-            state[j] += gains[k, now, j] * innovation
+            covariance[i, j] -= gain * gains[k, which, j]
 
 
 @kernel
-def predict(
-    decay: np.ndarray, process_noise: np.ndarray, state: np.ndarray, covariance: np.ndarray, gains: np.ndarray, k: int
-) -> None:
-    """Take the four observations out of the covariance and move the hearts on by a sample, in one pass."""
+def predict(decay: np.ndarray, process_noise: np.ndarray, state: np.ndarray, covariance: np.ndarray) -> None:
+    """Move the hearts on by a stride."""
     for i in range(len(state)):
-        a, b, c, d, kept = gains[k, 0, i], gains[k, 1, i], gains[k, 2, i], gains[k, 3, i], decay[i]
+        kept = decay[i]
         for j in range(len(state)):
-            reduction = a * gains[k, 0, j] + b * gains[k, 1, j] + c * gains[k, 2, j] + d * gains[k, 3, j]
-            covariance[i, j] = (covariance[i, j] - reduction) * kept * decay[j]
+            covariance[i, j] *= kept * decay[j]
     for i in range(len(state)):
         covariance[i, i] += process_noise[i]
         state[i] *= decay[i]
-
-
-@kernel
-def predict_noise(
-    ar_coefficients: np.ndarray, drive: float, state: np.ndarray, covariance: np.ndarray, row: np.ndarray
-) -> None:
-    """Move the noise on by a sample. `row` is room for the newest sample's covariance."""
-    newest, variance = 0.0, drive
-    for j in range(len(state)):
-        row[j] = 0.0
-    for lag in range(ORDER):
-        weight = ar_coefficients[lag]
-        newest += weight * state[NOISE + lag]
-        for j in range(len(state)):
-            row[j] += weight * covariance[NOISE + lag, j]
-    for lag in range(ORDER):
-        variance += ar_coefficients[lag] * row[NOISE + lag]
-    for lag in range(1, ORDER):
-        i = STATES - lag
-        state[i], row[i] = state[i - 1], row[i - 1]
-        for j in range(NOISE):
-            covariance[i, j] = covariance[j, i] = covariance[i - 1, j]
-        for j in range(1, ORDER):
-            covariance[i, NOISE + j] = covariance[i - 1, NOISE + j - 1]
-    state[NOISE], row[NOISE] = newest, variance
-    for j in range(len(state)):
-        covariance[NOISE, j] = covariance[j, NOISE] = row[j]
 
 
 @kernel
@@ -230,26 +210,35 @@ def tidy(state: np.ndarray, covariance: np.ndarray) -> None:
 
 
 @kernel
-def smooth(model: StateSpace, forward: ForwardPass, start: int, stop: int) -> None:
-    """Correct each sample's waves by all later samples before `stop` (Bryson and Frazier's form: no inverse)."""
-    rows, gains, scales, innovations, cross_covariances, waves = forward
-    decay, ar_coefficients = model.decay, model.ar_coefficients
-    adjoint = np.zeros(STATES + 1)
+def smooth(
+    model: StateSpace, state: np.ndarray, covariance: np.ndarray, forward: ForwardPass, start: int, stop: int
+) -> np.ndarray:
+    """Samples by hearts, given all before `stop`. `state` and `covariance` are the filter's as it came to `start`.
+
+    This is Koopman's form, which needs no later covariance: the adjoint runs backward, and then drives `state` forward.
+    """
+    slopes, intercepts, rows, gains, scales, innovations = forward
+    adjoint, adjoints = np.zeros(len(state)), np.empty((stop, len(state)))
     for k in range(stop - 1, start - 1, -1):
-        newest = adjoint[NOISE]
-        for lag in range(ORDER):
-            adjoint[NOISE + lag] = ar_coefficients[lag] * newest + adjoint[NOISE + lag + 1]
-        for j in range(len(decay)):
-            adjoint[j] *= decay[j]
-        for now in range(3, -1, -1):
-            unexplained = innovations[k, now]
-            for j in range(len(decay)):
-                unexplained -= gains[k, now, j] * adjoint[j]
-            unexplained *= scales[k, now]
-            for j in range(len(decay)):
-                adjoint[j] += unexplained * rows[k, now, j]
+        moves = k % STRIDE_SAMPLES == 0
+        for which in range(MIXTURE, -1 if moves else MIXTURE - 1, -1):
+            unexplained = innovations[k, which]
+            for j in range(len(state)):
+                unexplained -= gains[k, which, j] * adjoint[j]
+            unexplained *= scales[k, which]
+            for j in range(len(state)):
+                adjoint[j] += unexplained * rows[k, which, j]
+        if moves:
+            for j in range(len(state)):
+                adjoints[k, j], adjoint[j] = adjoint[j], adjoint[j] * model.decay[j]
+    for i in range(len(state)):
+        for j in range(len(state)):
+            state[i] += covariance[i, j] * adjoint[j]
+    waves = np.empty((stop - start, 2))
+    for k in range(start, stop):
+        if k % STRIDE_SAMPLES == 0:
+            for j in range(len(state)):
+                state[j] = model.decay[j] * state[j] + model.process_noise[j] * adjoints[k, j]
         for heart in range(2):
-            correction = 0.0
-            for j in range(len(decay)):
-                correction += cross_covariances[k, heart, j] * adjoint[j]
-            waves[k, heart] += correction
+            waves[k - start, heart] = intercepts[k, heart] + heart_product(heart, slopes, k, state)
+    return waves

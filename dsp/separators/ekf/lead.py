@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.primitives.autoregression import burg
-from dsp.primitives.noise import local_mean
 from dsp.separators.ekf import states
 from dsp.separators.ekf.fit import fit_gaussians
 from dsp.separators.ekf.gaussians import ALPHA, COUNT, draw
-from dsp.separators.ekf.kalman import ForwardPass, StateSpace, run_filter, smooth, tidy
+from dsp.separators.ekf.kalman import ForwardPass, StateSpace, estimate
 from dsp.separators.ekf.phase import one_cycle
-from dsp.separators.ekf.states import FETUS, MOTHER, NOISE, ORDER, STATES
+from dsp.separators.ekf.states import FETUS, MOTHER, STATES
 from dsp.separators.ekf.template import MIDDLE_BIN, Template, read_by_phase, tabulate
+from dsp.separators.whitening import ORDER, mean_square, noise_colour, whitened
 
 BURST_REACH_SAMPLES = 25  # the noise's strength is measured this far each way
 WEIGHT_REACH_SAMPLES = 60  # the same for a template's weights, which must not follow single waves
@@ -44,7 +43,7 @@ class LeadFilter:
 
     def restart(self) -> None:
         """Forget all but the Gaussians and the departures from them."""
-        self._state, self._covariance = np.zeros(STATES), np.diag(1.0 * (np.arange(STATES) < NOISE))
+        self._state, self._covariance = np.zeros(STATES), np.eye(STATES)
         self.templates = Template(), Template()
         self._fits = [0, 0]
 
@@ -79,14 +78,8 @@ class LeadFilter:
             signal, seen, self.gaussians, self._departures, phases
         )
         model.ar_coefficients[:] = coefficients
-
-        # The filter runs on past the wanted samples for the smoother's sake, on a copy of its state.
-        inputs = signal - departures[0] - departures[1], drive, phases, forward
-        run_filter(model, self._state, self._covariance, *inputs, wanted.start, wanted.stop)
-        tidy(self._state, self._covariance)
-        run_filter(model, self._state.copy(), self._covariance.copy(), *inputs, wanted.stop, len(signal))
-        smooth(model, forward, wanted.start, len(signal))
-        waves = forward.waves[wanted] + departures[:, wanted].T
+        inputs = signal - departures[0] - departures[1], drive, phases, forward, wanted.start, wanted.stop
+        waves = estimate(model, self._state, self._covariance, *inputs) + departures[:, wanted].T
 
         for heart, template in enumerate(self.templates):
             rest = signal[wanted] - waves[:, 1 - heart] - level
@@ -94,7 +87,7 @@ class LeadFilter:
         return waves
 
     def _spreads(self, heart: int) -> np.ndarray:
-        return self._model.spreads[MOTHER:NOISE] if heart else self._model.spreads[FETUS:MOTHER]
+        return self._model.spreads[MOTHER:] if heart else self._model.spreads[FETUS:MOTHER]
 
 
 @kernel
@@ -111,15 +104,14 @@ def measure_noise(
         bells, table = draw(gaussians[heart], phases[heart]), read_by_phase(tables[heart], phases[heart])
         for k in range(count):
             departures[heart, k], noise[k] = table[k], (noise[k] - bells[k] - table[k]) * seen[k]
-    coefficients, innovations = burg(noise, ORDER)
-    level = noise.sum() / max(seen.sum(), 1)
-    drive, power, everywhere = np.empty((count, 1)), np.empty((count, 1)), np.ones((count, 1), np.bool_)
+    coefficients, level = noise_colour(noise), noise.sum() / max(seen.sum(), 1)
+    drive = mean_square(whitened(noise, coefficients), BURST_REACH_SAMPLES)
     for k in range(count):
-        drive[k, 0], power[k, 0] = innovations[k] ** 2, (noise[k] - level) ** 2 * seen[k]
+        noise[k] = (noise[k] - level) * seen[k]
         floor += QUIETEST_SHARE * signal[k] ** 2 / count
-    drive = local_mean(drive, everywhere, BURST_REACH_SAMPLES, 0.0)
-    power = local_mean(power, everywhere, WEIGHT_REACH_SAMPLES, 0.0)
+    weights, in_a_row = mean_square(noise, WEIGHT_REACH_SAMPLES), ORDER
     for k in range(count):
-        drive[k, 0] = (drive[k, 0] + 1e-4 * floor) * seen[k]
-        power[k, 0] = seen[k] / (power[k, 0] + floor) if floor > 0 else 0.0
-    return departures, coefficients, drive.ravel(), power.ravel(), level
+        in_a_row = (in_a_row + 1) * seen[k]  # a sample is whitened by the ORDER before it
+        drive[k] = (drive[k] + 1e-4 * floor) * (in_a_row > ORDER)
+        weights[k] = seen[k] / (weights[k] + floor) if floor > 0 else 0.0
+    return departures, coefficients, drive, weights, level

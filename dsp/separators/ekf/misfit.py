@@ -12,7 +12,7 @@ import numpy as np
 from dsp.kernel import kernel
 from dsp.primitives.autoregression import burg
 from dsp.primitives.noise import TINY
-from dsp.separators.ekf.states import ORDER
+from dsp.separators.whitening import ORDER, whitened
 
 QRS_REACH_SAMPLES = 20, 32  # fetal, maternal
 FLANK_SAMPLES = 70  # before the QRS, in which the noise is measured; after it, all that there is
@@ -57,7 +57,7 @@ def measure_misfit(
     rest = signal - own - other
     coefficients = burg(rest[: at - reach] - rest[: at - reach].mean(), ORDER)[0]
     _, _, misfit, own_power, other_power, before, after = _powers(rest, own, other, at, reach)
-    white = _whitened(rest, coefficients), _whitened(own, coefficients), _whitened(other, coefficients)
+    white = whitened(rest, coefficients), whitened(own, coefficients), whitened(other, coefficients)
     gain, left, _, white_own, white_other, white_before, white_after = _powers(*white, at, reach)
     if not white_own > 0:
         return 0.0, 0.0, 0.0
@@ -67,15 +67,6 @@ def measure_misfit(
         2 * reach * white_own
     ) + GAIN_VARIANCE
     return 1 / variance, gain**2 / variance, misfit / (noise + OWN_SHARE * own_power + OTHER_SHARE * other_power)
-
-
-@kernel
-def _whitened(signal: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-    white = signal.copy()
-    for lag in range(len(coefficients)):
-        for k in range(lag + 1, len(signal)):
-            white[k] -= coefficients[lag] * signal[k - lag - 1]
-    return white
 
 
 @kernel

@@ -51,8 +51,12 @@ def observe_phases(feed: Feed, periods: Sequence[float], start: int, stop: int) 
     )
 
 
+@kernel
 def one_cycle(period: float) -> tuple[np.ndarray, np.ndarray]:
     """The samples of one cycle of a steady heart, counted from its beat, and their phase."""
-    offsets = np.arange(round(period), dtype=float) - round((1 - SPLIT_SHARE) * period)
-    after = offsets % period
-    return offsets, np.array([after, after - period, np.full(len(after), 1 / period)])
+    offsets, phase = np.empty(round(period)), np.empty((3, round(period)))
+    for k in range(len(offsets)):
+        offsets[k] = k - round((1 - SPLIT_SHARE) * period)
+        after = offsets[k] % period
+        phase[AFTER, k], phase[BEFORE, k], phase[RATE, k] = after, after - period, 1 / period
+    return offsets, phase

@@ -11,14 +11,15 @@ import numpy as np
 from dsp.separators.ekf.gaussians import ALPHA, COUNT, WIDTH
 from dsp.step import RATE_HZ
 
-ORDER = 6  # of the autoregressive noise: each lag is a state of the filter, whose cost grows with their square
+STRIDE_SAMPLES = 5  # the states move once in so many; the quickest of them takes 100 to forget
 
 # Within a heart: θ less the observed phase; f or m less its Gaussians; a gain common to them; then each α, b and ξ.
 PHASE, RESIDUAL, GAIN, ALPHAS = range(4)
 WIDTHS, CENTRES = ALPHAS + COUNT, ALPHAS + 2 * COUNT
 FETUS, MOTHER = 0, CENTRES + COUNT  # where each heart begins. The mother's b and ξ are not states.
-NOISE = MOTHER + WIDTHS  # the last ORDER samples of the noise, newest first
-STATES = NOISE + ORDER
+STATES = MOTHER + WIDTHS
+# Equation (3) observes these as nil: both phases, and f less its Gaussians, which is its fourth line less its third.
+HELD = FETUS + PHASE, MOTHER + PHASE, FETUS + RESIDUAL
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -41,16 +42,16 @@ class ProcessNoise:
         return np.concatenate([[self.phase_s * RATE_HZ, self.residual * rms, self.gain], alphas, widths, widths])
 
     def memories(self) -> np.ndarray:
-        return RATE_HZ * np.array(
-            [self.phase_memory_s, self.residual_memory_s] + [self.shape_memory_s] * (1 + 3 * COUNT)
-        )
+        """In strides."""
+        memories_s = [self.phase_memory_s, self.residual_memory_s] + [self.shape_memory_s] * (1 + 3 * COUNT)
+        return RATE_HZ / STRIDE_SAMPLES * np.array(memories_s)
 
 
 # The paper's covariances Q and R. Like the paper's they were tuned for SNR on mixtures with known components.
 FETAL = ProcessNoise(
-    phase_s=0.00035,
-    residual=0.12,
-    gain=0.08,
+    phase_s=0.00045,
+    residual=0.1,
+    gain=0.06,
     alpha=0.05,
     alpha_floor=0.04,
     width=0.02,
@@ -59,17 +60,16 @@ FETAL = ProcessNoise(
     shape_memory_s=0.35,
 )
 MATERNAL = ProcessNoise(
-    phase_s=0.0005,
-    residual=0.04,
-    gain=0.05,
-    alpha=0.06,
+    phase_s=0.0007,
+    residual=0.06,
+    gain=0.04,
+    alpha=0.045,
     alpha_floor=0.03,
     width=0.0,
     phase_memory_s=0.2,
     residual_memory_s=0.8,
     shape_memory_s=1.0,
 )
-LEAK = 1 - 1 / (10 * RATE_HZ)  # keeps a random walk bounded while a gap hides its observation
 
 
 def dynamics() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -78,9 +78,7 @@ def dynamics() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     Both phases and the fetal amplitude are random walks, held only by their observations. The rest decay.
     """
     memories = np.concatenate([FETAL.memories(), MATERNAL.memories()[:WIDTHS]])
-    decay, process_noise = np.ones(STATES), np.zeros(STATES)
-    decay[:NOISE] = np.exp(-1 / memories)
-    process_noise[:NOISE] = 1 - decay[:NOISE] ** 2
-    held = [FETUS + PHASE, MOTHER + PHASE, FETUS + RESIDUAL]
-    decay[held] = LEAK
+    decay, held = np.exp(-1 / memories), list(HELD)
+    process_noise = 1 - decay**2
+    decay[held] = 1
     return decay, process_noise, 2 * memories[held]

@@ -91,7 +91,7 @@ class PitchSynchronousWavelet(FedSeparator):
             signal = feed.signal[first:last]
             mother = signal - rest[first - origin : last - origin]
             for lead in np.flatnonzero(usable(feed, first, last).all(axis=0)):
-                log_odds += timing.signal_log_likelihood(signal[:, lead], mother[:, lead], qrs[:, lead])
+                log_odds += timing.signal_log_likelihood(*(each[:, lead].copy() for each in (signal, mother, qrs)))
             beats[i] = timing.best_time(beats[i], log_odds)
 
     def _remove_mother(self) -> int:

@@ -1,13 +1,17 @@
 """Behar's equations in plain NumPy: dense matrices, the textbook filter and the Rauch–Tung–Striebel smoother."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from dsp.primitives.noise import local_power
+from dsp.separators import timing
 from dsp.separators.ekf import fit, states
 from dsp.separators.ekf.gaussians import COUNT, REACH_WIDTHS
-from dsp.separators.ekf.kalman import WHITE_SHARE, StateSpace, new_forward_pass, run_filter, smooth
+from dsp.separators.ekf.kalman import StateSpace, estimate, new_forward_pass
 from dsp.separators.ekf.phase import LONGEST_SAMPLES, MOST_STRETCH, SPLIT_SHARE, observe_phase
-from dsp.separators.ekf.states import ALPHAS, FETUS, GAIN, MOTHER, NOISE, ORDER, PHASE, RESIDUAL, STATES
+from dsp.separators.ekf.states import ALPHAS, FETUS, GAIN, MOTHER, PHASE, RESIDUAL, STATES, STRIDE_SAMPLES
 from dsp.separators.ekf.template import MIDDLE_BIN
+from dsp.separators.whitening import ORDER, WHITE_SHARE
 
 FETAL = np.array([[2, -5, 20, -9, 1, 3, -1], [6, 2, 2.6, 2.2, 12, 10, 8], [-45, -6, 0, 6.5, 50, 90, 110.0]])
 MATERNAL = FETAL * [[4], [1.9], [1.7]]
@@ -41,58 +45,50 @@ def draw(gaussians, phase):
 
 
 def heart(gaussians, moved, after, before, rate):
-    """A heart's Gaussians and its ECG, for each row of its departures."""
+    """A heart's ECG, for each row of its departures."""
     shape = np.zeros((len(moved), 3 * COUNT), complex)
     shape[:, : moved.shape[1] - ALPHAS] = moved[:, ALPHAS:]
     alpha, width, centre = gaussians[:, None] + shape.reshape(-1, 3, COUNT).swapaxes(0, 1)
     shift = moved[:, [PHASE]]
     total = (1 + moved[:, GAIN]) * (bells(alpha, width, centre, after + shift, before + shift) - area(gaussians) * rate)
-    return total, total + moved[:, RESIDUAL] * (rate > 0)
+    return total + moved[:, RESIDUAL] * (rate > 0)
 
 
 def smoothed(model, signal, drive, phases):
-    """Equations (2) and (3), filtered and smoothed: samples by (fetal, maternal)."""
-    transition = np.diag(model.decay)
-    transition[NOISE:, NOISE:] = np.vstack([model.ar_coefficients, np.eye(ORDER - 1, ORDER)])
+    """Equations (2) and (3), with the mixture's whitened, filtered and smoothed: samples by (fetal, maternal)."""
     x, p = first_state()
-    path = []
-    for k, sample in enumerate(signal):
-        nudged = x + 1j * TINY * np.eye(STATES)
-        moved = nudged * model.spreads
-        gaussians, f = heart(model.gaussians[0], moved[:, FETUS:MOTHER], *phases[0, :, k])
-        _, m = heart(model.gaussians[1], moved[:, MOTHER:NOISE], *phases[1, :, k])
-        noise, white = nudged[:, NOISE], WHITE_SHARE * drive[k]
-        count = 4 if drive[k] else 2
-        h = np.array([nudged[:, FETUS + PHASE], nudged[:, MOTHER + PHASE], m + f + noise, m + gaussians + noise])[
-            :count
-        ]
-        y = np.array([0, 0, sample, sample])[:count]
-        r = np.diag(
-            [
-                *model.observation_noise[:2],
-                white,
-                white + model.observation_noise[2] * model.spreads[FETUS + RESIDUAL] ** 2,
-            ][:count]
-        )
-        slopes = h.imag / TINY
-        gain = p @ slopes.T @ np.linalg.inv(slopes @ p @ slopes.T + r)
-        updated, narrowed = x + gain @ (y - h[:, 0].real), p - gain @ slopes @ p
-        q = np.diag(model.process_noise)
-        q[NOISE, NOISE] = drive[k]
-        path.append((x, updated, narrowed, transition @ narrowed @ transition.T + q, np.array([f, m])))
-        x, p = transition @ updated, path[-1][3]
-    waves = []
-    for predicted, updated, narrowed, following, hearts in reversed(path):
-        x = updated + narrowed @ transition.T @ np.linalg.lstsq(following, x - transition @ updated)[0]
-        waves.append(hearts[:, 0].real + hearts.imag / TINY @ (x - predicted))
-    return np.array(waves[::-1])
+    taps, path, lines = np.r_[1, -model.ar_coefficients], [], []
+    for k in range(len(signal)):
+        moves = k % STRIDE_SAMPLES == 0
+        transition = np.diag(model.decay**moves)
+        x, p = transition @ x, transition @ p @ transition.T + np.diag(model.process_noise * moves)
+        predicted = x, p
+        if moves:
+            held = np.eye(STATES)[[FETUS + PHASE, MOTHER + PHASE, FETUS + RESIDUAL]]
+            x, p = update(x, p, held, np.zeros(3), np.diag(model.observation_noise))
+        moved = (x + 1j * TINY * np.eye(STATES)) * model.spreads
+        parts = moved[:, :MOTHER], moved[:, MOTHER:]
+        hearts = np.array([heart(model.gaussians[i], parts[i], *phases[i, :, k]) for i in range(2)])
+        lines.append(np.c_[hearts.imag / TINY, hearts[:, 0].real - hearts.imag / TINY @ x])  # slopes, then intercept
+        if drive[k]:
+            recent = np.sum(lines[: -len(taps) - 1 : -1], axis=1)
+            line, sample = taps[: k + 1] @ recent, taps[: k + 1] @ signal[k::-1][: len(taps)]
+            x, p = update(x, p, line[None, :-1], sample - line[-1:], drive[k])
+        path.append((x, p, transition, *predicted))
+    states_back = [x]
+    for (x, p, *_), (_, _, transition, next_x, next_p) in zip(path[-2::-1], path[:0:-1], strict=True):
+        states_back.append(x + p @ transition.T @ np.linalg.solve(next_p, states_back[-1] - next_x))
+    return np.array([line @ np.r_[x, 1] for line, x in zip(lines, states_back[::-1], strict=True)])
 
 
-def tuned_smoothed(model, signal, drive, phases, forward=None):
+def update(x, p, h, y, r):
+    gain = p @ h.T @ np.linalg.inv(h @ p @ h.T + r)
+    return x + gain @ (y - h @ x), p - gain @ h @ p
+
+
+def tuned_smoothed(model, signal, drive, phases, forward=None, stop=None):
     forward = forward or new_forward_pass(len(signal))
-    run_filter(model, *first_state(), signal, drive, phases, forward, 0, len(signal))
-    smooth(model, forward, 0, len(signal))
-    return forward.waves
+    return estimate(model, *first_state(), signal, drive, phases, forward, 0, stop or len(signal))
 
 
 def first_state():
@@ -112,6 +108,28 @@ def example(length, seed=0):
     drive = rng.uniform(0.5, 2, length)
     drive[length // 3 : length // 3 + 4] = 0
     return model, signal, drive, phases
+
+
+def timing_log_likelihood(signal, mother, qrs):
+    """Of the whitened signal as one Gaussian, in whose covariance is the slope of the mother's wave."""
+    taps = np.r_[1, -noise_colour(signal - mother)]
+    rest, qrs, mother = (np.convolve(each, taps)[: len(each)] for each in (signal - mother, qrs, mother))
+    qrs[:ORDER] = 0
+    power = local_power(rest, timing.QRS_REACH_SAMPLES)
+    power += local_power(timing.MATERNAL_NOISE_SHARE * mother, timing.MATERNAL_REACH_SAMPLES)
+    reach = timing.MOST_SHIFT_SAMPLES + timing.QRS_REACH_SAMPLES
+    near = slice(timing.PAST_SAMPLES - reach, timing.PAST_SAMPLES + reach + 1)
+    slope = timing.MATERNAL_SD_SAMPLES * np.gradient(mother)[near]
+    precision = np.linalg.inv(np.diag(power[near]) + np.outer(slope, slope))
+    placed = [np.pad(qrs, (i, len(timing.SHIFTS) - 1 - i)) for i in range(len(timing.SHIFTS))]
+    return timing.LIKELIHOOD_WEIGHT * np.array([each @ precision @ (rest[near] - each / 2) for each in placed])
+
+
+def noise_colour(noise):
+    windows = sliding_window_view(noise, ORDER + 1)
+    products = windows.T @ windows + windows[:, ::-1].T @ windows[:, ::-1]
+    square = products[1:, 1:] / products[0, 0]
+    return np.linalg.solve(square + WHITE_SHARE * np.diag(square.diagonal() + 1e-3), products[0, 1:] / products[0, 0])
 
 
 def normal_equations(gaussians, beat, phase):

@@ -13,6 +13,7 @@ from dsp.separators.ekf.phase import observe_phase, one_cycle
 from dsp.separators.ekf.states import STATES
 from dsp.separators.ekf.template import MIDDLE_BIN, sum_by_phase
 from dsp.separators.least_squares import solve_damped
+from dsp.separators.whitening import noise_colour
 from dsp.step import RATE_HZ
 from tests.dsp.separators import plain_ekf as plain
 from tests.dsp.steps import channels_of, drawn_share, known_steps, separate, snr_db
@@ -31,6 +32,15 @@ def run(truth, **changes):
 def test_filter_and_smoother_are_the_textbook_ones(seed):
     example = plain.example(260, seed)
     np.testing.assert_allclose(plain.tuned_smoothed(*example), plain.smoothed(*example), atol=1e-6)
+    np.testing.assert_allclose(plain.tuned_smoothed(*example, stop=133), plain.smoothed(*example)[:133], atol=1e-6)
+
+
+def test_the_noise_model_and_the_timing_agree_with_their_plain_forms():
+    mother = draw(plain.MATERNAL, observe_phase(np.array([-190.0, 180, 550]), 370.0, 0, 231))
+    signal = mother + np.convolve(np.random.default_rng(0).normal(size=233), [1, 2, 1], "valid")
+    np.testing.assert_allclose(noise_colour(signal), plain.noise_colour(signal))
+    inputs = signal, mother, draw(plain.FETAL, ONE_QRS)
+    np.testing.assert_allclose(timing.signal_log_likelihood(*inputs), plain.timing_log_likelihood(*inputs), atol=1e-8)
 
 
 def test_phase_gaussians_and_sums_agree_with_their_plain_forms():
@@ -40,7 +50,7 @@ def test_phase_gaussians_and_sums_agree_with_their_plain_forms():
     np.testing.assert_allclose(wave, plain.draw(plain.FETAL, phase), atol=1e-12)
     assert not wave[700:1600].any()
     weights, sums = np.random.default_rng(0).uniform(1, 2, 2000), np.zeros((2, 2 * MIDDLE_BIN))
-    assert sum_by_phase(wave, weights, phase, sums) == pytest.approx(phase[2].sum())
+    assert sum_by_phase(wave, weights, phase, sums) == pytest.approx((phase[2].sum(), weights[phase[2] > 0].mean()))
     np.testing.assert_allclose(sums, plain.sum_by_phase(wave, weights, phase), atol=1e-12)
 
 
@@ -160,6 +170,30 @@ def test_a_beat_that_is_truly_early_stays():
     assert timing.best_time(beats[25], odds) == 5235
 
 
+def test_a_beat_on_top_of_the_mothers_is_timed_although_hers_is_given_a_little_off():
+    def wave(gaussians, at):
+        return draw(gaussians, observe_phase(np.array([at]), 370.0, 0, timing.PAST_SAMPLES + timing.REACH_SAMPLES + 1))
+
+    at, fetus, mother = float(timing.PAST_SAMPLES), plain.FETAL * [[0.3], [1], [1]], plain.MATERNAL
+    signal = wave(fetus, at) + wave(mother, at + 4)
+    signal += np.random.default_rng(0).normal(0, 0.5, len(signal))
+    for off in (-1.5, 1.5):
+        odds = timing.signal_log_likelihood(signal, wave(mother, at + 4 + off), draw(fetus, ONE_QRS))
+        assert abs(timing.best_time(at, odds) - at) < 1
+
+
+def test_a_fetus_that_returns_among_inferred_beats_keeps_its_wave():
+    truth = simulate(ONE_LEAD, 34)
+    beats_s = truth.fetal_beats_s[(truth.fetal_beats_s < 12) | (truth.fetal_beats_s > 24)]
+    back_s = beats_s[(beats_s > 24) & (beats_s < 30)]
+    kinds = dict.fromkeys(np.setdiff1d(back_s, back_s[3::4]), "inferred")
+    steps = known_steps(truth.samples, beats_s, truth.maternal_beats_s, kinds=kinds)
+    wave = separate(create_separator("ekf", channels_of(ONE_LEAD)), steps)
+    for at in np.rint(RATE_HZ * back_s[3::4]).astype(int):
+        assert wave.fetal_found[at]
+        assert np.ptp(wave.fetal[at - 20 : at + 20]) > 0.7 * np.ptp(truth.fetal[at - 20 : at + 20])
+
+
 def test_a_long_burst_of_noise_does_not_wipe_out_the_mean_beat():
     truth = simulate(ONE_LEAD, 36)
     samples = truth.samples.copy()
@@ -205,6 +239,7 @@ def test_gives_the_qt_of_each_beat_and_follows_it():
     times_s, qts_ms = np.array([(qt.time_s, qt.qt_ms[0]) for qt in run(truth).qt], float).T
     beats = np.abs(times_s[:, None] - truth.fetal_beats_s).argmin(axis=1)
     assert (np.diff(beats) == 1).all()
+    qts_ms = np.nan_to_num(qts_ms, nan=np.inf)  # a beat without one counts as a miss
     for chosen in ((times_s > 10) & (times_s < 20), times_s > 28):
         assert np.median(np.abs(qts_ms - 1000 * truth.fetal_qt_s[beats])[chosen]) < 12
 
@@ -212,6 +247,17 @@ def test_gives_the_qt_of_each_beat_and_follows_it():
 def test_a_beat_without_a_t_wave_has_no_qt():
     qts_ms = [qt.qt_ms[0] for qt in run(simulate(replace(ONE_LEAD, fetal_t_size=0), 25)).qt if qt.time_s > 10]
     assert qts_ms.count(None) > 0.9 * len(qts_ms) > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_early_beat_that_the_tracker_missed_is_not_taken_for_a_t_wave(seed):
+    truth = simulate(replace(ONE_LEAD, fetal_arrhythmias=(Arrhythmia("bigeminy", 8, wide=True),)), 40, seed)
+    early_s = truth.fetal_beats_s[truth.fetal_kinds == "wide"]
+    beats_s = np.setdiff1d(truth.fetal_beats_s, early_s[5::6])
+    steps = known_steps(truth.samples, beats_s, truth.maternal_beats_s, kinds=dict.fromkeys(early_s, "ectopic"))
+    qts = [qt for qt in separate(create_separator("ekf", channels_of(ONE_LEAD)), steps).qt if qt.time_s > 9]
+    assert len(qts) > 3
+    assert all(abs(qt.qt_ms[0] - 1000 * np.median(truth.fetal_qt_s)) < 40 for qt in qts if qt.qt_ms[0])
 
 
 def test_template_kernels_agree_with_their_plain_forms():

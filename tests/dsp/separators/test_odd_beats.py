@@ -85,8 +85,21 @@ def test_the_residual_is_what_both_hearts_leave_of_the_lead(name):
 @every_separator
 def test_says_where_no_fetus_is_found(name):
     found = drawn(name).fetal_found
-    assert found[RATE_HZ : 18 * RATE_HZ].all()
+    assert found[4 * RATE_HZ : 18 * RATE_HZ].all()
     assert not found[(LOST_S + 2) * RATE_HZ :].any()
+
+
+@every_separator
+@pytest.mark.parametrize("kind", ["normal", "ectopic"])
+def test_a_beat_that_is_left_blank_does_not_count_as_found(name, kind):
+    """Before the separator has learnt a shape, and where the mother's ectopic beat takes all that there is."""
+    truth = sick()[0]
+    beats_s = truth.fetal_beats_s[truth.fetal_beats_s < 11]
+    kinds = dict.fromkeys([*beats_s, *truth.maternal_beats_s[truth.maternal_beats_s > 7]], kind)
+    steps = known_steps(truth.samples[: 12 * RATE_HZ], beats_s, truth.maternal_beats_s, kinds=kinds)
+    wave = separate(create_separator(name, channels_of(SICK)), steps)
+    flat = np.ptp(complexes(wave.fetal, beats_s[1:]), axis=1) < 1e-6
+    assert not (flat & wave.fetal_found[np.rint(beats_s[1:] * RATE_HZ).astype(int)]).any()
 
 
 @every_separator
