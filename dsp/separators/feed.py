@@ -10,14 +10,12 @@ from dsp.primitives.history import History
 from dsp.separators import odd_beats
 from dsp.separators.base import MAX_LAG, Wave
 from dsp.separators.baseline import REACH_SAMPLES, BaselineFilter
-from dsp.separators.cycles import INFERRED, KINDS, NORMAL, cycle_cover
+from dsp.separators.cycles import KINDS, cycle_cover
+from dsp.separators.found import fetal_found
 from dsp.step import RATE_HZ, STEP, Channel, Heart, Step, columns
 
 HEARTS: tuple[Heart, Heart] = "fetal", "maternal"
 FETAL, MATERNAL = range(2)
-# The fetus counts as found for the interval of the slowest heart after a seen beat, and as far before one as every
-# separator knows the beats. So a pause of up to their sum is drawn as a pause.
-FOUND_AFTER_SAMPLES, FOUND_BEFORE_SAMPLES = 1.5 * RATE_HZ, 0.75 * RATE_HZ
 
 
 class Feed:
@@ -58,12 +56,6 @@ class Feed:
     def cover(self, heart: Heart, least_kind: int, start: int, stop: int) -> np.ndarray:
         """For each sample, how far it lies in the cycle of a beat of this kind or a later one, from 0 to 1."""
         return cycle_cover(self.beats[heart], self.kinds[heart], least_kind, start, stop)
-
-    def fetal_found(self, start: int, stop: int) -> np.ndarray:
-        """Whether each sample lies among fetal beats that were seen."""
-        seen, samples = self.beats["fetal"][self.kinds["fetal"] != INFERRED], np.arange(start, stop)
-        near = seen.searchsorted(samples + FOUND_BEFORE_SAMPLES) > seen.searchsorted(samples - FOUND_AFTER_SAMPLES)
-        return near & (self.cover("fetal", INFERRED, start, stop) < 0.5)
 
     def flush(self) -> None:
         self.signal.append(self._baseline.flush())
@@ -119,9 +111,7 @@ class FedSeparator(ABC):
         self._given, feed = stop, self.feed
         odd_beats.redraw(drawn, [(feed.beats[heart], feed.kinds[heart]) for heart in HEARTS], start, stop)
         fetal, maternal, lead = np.where(feed.lost[start:stop], np.nan, drawn[start:stop].swapaxes(0, 1).copy())
-        found = feed.fetal_found(start, stop)
-        if (blank := (fetal == 0) & (lead != 0)).any():  # a beat's cycle is left blank, so its flat line is no finding
-            found &= ~blank.any(axis=1) | (feed.cover("fetal", NORMAL, start, stop) == 0)
+        found = fetal_found(drawn, feed.beats["fetal"], feed.kinds["fetal"], start, stop)
         return Wave(start, fetal, maternal, lead - fetal - maternal, found)
 
     def _no_wave(self) -> Wave:

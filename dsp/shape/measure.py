@@ -1,6 +1,7 @@
 """QT and the T/QRS ratio of an average fetal beat, each None unless it stands clear of the average's own noise."""
 
 import math
+import statistics
 
 import numpy as np
 
@@ -19,8 +20,8 @@ def measure_beat(beat: np.ndarray, errors: np.ndarray, at: int) -> tuple[float |
     QRS's larger peak.
     """
     in_qrs = errors[:, qrs_span(at)]
-    marks = delineate(beat, at, float(np.median(_size(np.diff(in_qrs)))))
-    if marks is None or not marks.qrs_height > CLEAR_QRS_SES * np.median(_size(in_qrs)):
+    marks = delineate(beat, at, _median_size(np.diff(in_qrs)))
+    if marks is None or not marks.qrs_height > CLEAR_QRS_SES * _median_size(in_qrs):
         return None, None
     errors = errors - errors[:, : marks.onset + 1].mean(axis=1, keepdims=True)
     noise = _tangent_error(errors, marks.t_peak, 0.0)
@@ -31,8 +32,9 @@ def measure_beat(beat: np.ndarray, errors: np.ndarray, at: int) -> tuple[float |
     return (marks.qt_ms if error_samples < MOST_QT_ERROR_MS * SAMPLES_PER_MS else None), ratio
 
 
-def _size(errors: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.square(errors).sum(axis=0))
+def _median_size(errors: np.ndarray) -> float:
+    """The standard error of a typical sample. NumPy's median would take longer than all the rest."""
+    return float(statistics.median(np.sqrt(np.square(errors).sum(axis=0)).tolist()))
 
 
 @kernel

@@ -9,7 +9,7 @@ from dsp.separators.cycles import CHANGED, ECTOPIC, INFERRED, NORMAL
 from dsp.separators.ekf import misfit
 from dsp.separators.ekf.gaussians import ALPHA, draw
 from dsp.separators.ekf.lead import LeadFilter
-from dsp.separators.ekf.phase import FAR_SAMPLES, RATE, observe_phases
+from dsp.separators.ekf.phase import FAR_SAMPLES, RATE, observe_phase, observe_phases
 from dsp.separators.feed import FETAL, HEARTS, MATERNAL, Feed
 
 MISSED_RATIO = 1.6  # to her typical interval: a longer one may hide a beat of the mother's
@@ -62,6 +62,6 @@ class Surroundings:
         if not any(lead.gaussians[MATERNAL, ALPHA].any() for lead in self.filters):
             return True  # these leads have never shown her
         span = self._at, self._at + 1
-        rate = observe_phases(self._feed, self._periods, *span)[MATERNAL, RATE, 0]
+        rate = observe_phase(self._feed.beats["maternal"], self._periods[MATERNAL], *span)[RATE, 0]
         odd = self._feed.cover("maternal", CHANGED, *span)[0] > self._feed.cover("maternal", INFERRED, *span)[0]
         return rate * self._periods[MATERNAL] * MISSED_RATIO > 1 and not odd

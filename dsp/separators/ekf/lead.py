@@ -16,7 +16,7 @@ from dsp.separators.whitening import ORDER, mean_square, noise_colour, whitened
 
 BURST_REACH_SAMPLES = 25  # the noise's strength is measured this far each way
 WEIGHT_REACH_SAMPLES = 60  # the same for a template's weights, which must not follow single waves
-AFRESH_EVERY_FITS = 3  # a fresh start costs three times the rest
+AFRESH_EVERY_FITS = 4  # a fresh start costs three times the rest
 QUIETEST_SHARE = 2e-3  # no stretch counts as quieter than this share of the signal's power
 
 
@@ -68,26 +68,51 @@ class LeadFilter:
 
     def expected(self, heart: int, phase: np.ndarray) -> np.ndarray:
         """The heart's mean beat at these phases."""
-        return draw(self.gaussians[heart], phase) + read_by_phase(self._departures[heart], phase)
+        return mean_wave(self.gaussians, self._departures, heart, phase)
 
     def separate(self, stretch: Stretch) -> np.ndarray:
         """The wanted samples by (fetal, maternal). Each heart's template learns from what the other leaves."""
-        model, forward, phases, wanted = self._model, self._forward, stretch.phases, stretch.wanted
-        signal, seen = stretch.signal[self._lead], stretch.seen[self._lead]
-        departures, coefficients, drive, weights, level = measure_noise(
-            signal, seen, self.gaussians, self._departures, phases
-        )
-        model.ar_coefficients[:] = coefficients
-        inputs = signal - departures[0] - departures[1], drive, phases, forward, wanted.start, wanted.stop
-        waves = estimate(model, self._state, self._covariance, *inputs) + departures[:, wanted].T
-
+        phases, wanted = stretch.phases, stretch.wanted
+        inputs = stretch.signal[self._lead], stretch.seen[self._lead], phases, self._forward, wanted.start, wanted.stop
+        waves, rests, weights = separate_stretch(self._model, self._state, self._covariance, self._departures, *inputs)
         for heart, template in enumerate(self.templates):
-            rest = signal[wanted] - waves[:, 1 - heart] - level
-            template.add(rest, weights[wanted] * stretch.usual[heart], phases[heart, :, wanted])
+            template.add(rests[heart], weights * stretch.usual[heart], phases[heart, :, wanted])
         return waves
 
     def _spreads(self, heart: int) -> np.ndarray:
         return self._model.spreads[MOTHER:] if heart else self._model.spreads[FETUS:MOTHER]
+
+
+@kernel
+def mean_wave(gaussians: np.ndarray, tables: np.ndarray, heart: int, phase: np.ndarray) -> np.ndarray:
+    return draw(gaussians[heart], phase) + read_by_phase(tables[heart], phase)
+
+
+@kernel
+def separate_stretch(
+    model: StateSpace,
+    state: np.ndarray,
+    covariance: np.ndarray,
+    tables: np.ndarray,
+    signal: np.ndarray,
+    seen: np.ndarray,
+    phases: np.ndarray,
+    forward: ForwardPass,
+    start: int,
+    stop: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From `start` to `stop`: samples by hearts, what the other heart and wander leave for each, and their weights."""
+    departures, coefficients, drive, weights, level = measure_noise(signal, seen, model.gaussians, tables, phases)
+    for lag in range(ORDER):
+        model.ar_coefficients[lag] = coefficients[lag]
+    bells = signal - departures[0] - departures[1]
+    waves = estimate(model, state, covariance, bells, drive, phases, forward, start, stop)
+    rests = np.empty((2, stop - start))
+    for heart in range(2):
+        for k in range(stop - start):
+            waves[k, heart] += departures[heart, start + k]
+            rests[1 - heart, k] = signal[start + k] - waves[k, heart] - level
+    return waves, rests, weights[start:stop]
 
 
 @kernel

@@ -20,8 +20,8 @@ SPLIT_SHARE = 1 - BEFORE_SHARE  # of an interval belongs to the beat that opens 
 def typical_interval(beats: np.ndarray) -> float:
     """The median of the latest intervals, in samples."""
     latest = beats[-TYPICAL_INTERVALS - 1 :]
-    intervals = np.sort(latest[1:] - latest[:-1])
-    return min(float(intervals[len(intervals) // 2]), LONGEST_SAMPLES) if len(intervals) else LONGEST_SAMPLES
+    intervals = sorted((latest[1:] - latest[:-1]).tolist())
+    return min(intervals[len(intervals) // 2], LONGEST_SAMPLES) if intervals else LONGEST_SAMPLES
 
 
 @kernel

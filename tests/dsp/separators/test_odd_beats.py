@@ -1,5 +1,6 @@
 """What every separator draws where the tracker says that a beat is not normal."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -100,6 +101,21 @@ def test_a_beat_that_is_left_blank_does_not_count_as_found(name, kind):
     wave = separate(create_separator(name, channels_of(SICK)), steps)
     flat = np.ptp(complexes(wave.fetal, beats_s[1:]), axis=1) < 1e-6
     assert not (flat & wave.fetal_found[np.rint(beats_s[1:] * RATE_HZ).astype(int)]).any()
+
+
+@every_separator
+def test_a_flat_line_is_a_pause_on_a_quiet_lead_and_no_finding_in_a_burst_of_noise(name):
+    truth = simulate(replace(SICK, fetal_arrhythmias=(), maternal_arrhythmias=()), 21, seed=2)
+    samples, beats_s = truth.samples.copy(), truth.fetal_beats_s
+    pause, burst = (slice(*np.rint(RATE_HZ * (beats_s[[i, i + 4]] + [0.3, -0.2])).astype(int)) for i in (25, 38))
+    samples[pause, :1] -= truth.fetal[pause, :1]
+    samples[burst, 0] += np.random.default_rng(0).normal(0, np.ptp(truth.fetal[:, 0]) / 2, len(samples[burst]))
+    steps = known_steps(samples, np.delete(beats_s[:39], [26, 27, 28]), truth.maternal_beats_s)
+    wave = separate(create_separator(name, channels_of(SICK)), steps)
+    assert wave.fetal_found[pause].all()
+    flat = wave.fetal[burst, 0] == 0
+    assert flat.sum() > RATE_HZ / 2
+    assert not wave.fetal_found[burst][flat].any()
 
 
 @every_separator
