@@ -20,8 +20,8 @@ SPLIT_SHARE = 1 - BEFORE_SHARE  # of an interval belongs to the beat that opens 
 def typical_interval(beats: np.ndarray) -> float:
     """The median of the latest intervals, in samples."""
     latest = beats[-TYPICAL_INTERVALS - 1 :]
-    intervals = np.sort(latest[1:] - latest[:-1])
-    return min(float(intervals[len(intervals) // 2]), LONGEST_SAMPLES) if len(intervals) else LONGEST_SAMPLES
+    intervals = sorted((latest[1:] - latest[:-1]).tolist())
+    return min(intervals[len(intervals) // 2], LONGEST_SAMPLES) if intervals else LONGEST_SAMPLES
 
 
 @kernel
@@ -51,8 +51,12 @@ def observe_phases(feed: Feed, periods: Sequence[float], start: int, stop: int) 
     )
 
 
+@kernel
 def one_cycle(period: float) -> tuple[np.ndarray, np.ndarray]:
     """The samples of one cycle of a steady heart, counted from its beat, and their phase."""
-    offsets = np.arange(round(period), dtype=float) - round((1 - SPLIT_SHARE) * period)
-    after = offsets % period
-    return offsets, np.array([after, after - period, np.full(len(after), 1 / period)])
+    offsets, phase = np.empty(round(period)), np.empty((3, round(period)))
+    for k in range(len(offsets)):
+        offsets[k] = k - round((1 - SPLIT_SHARE) * period)
+        after = offsets[k] % period
+        phase[AFTER, k], phase[BEFORE, k], phase[RATE, k] = after, after - period, 1 / period
+    return offsets, phase
