@@ -1,179 +1,163 @@
 """Beats of another shape, which the template does not match.
 
-A ventricular beat is about twice as wide as a normal one, and may point anywhere. So the signal, less its normal beats,
-is filtered with an even and an odd wavelet of that width in each lead, and the outputs are whitened. A complex that
-stands far above all else in the last seconds is offered to the rhythm model as one more peak. Artefacts do that too, so
-the first of a shape must stand much higher than the later ones, which are matched against it.
+A ventricular beat is two or three times as wide as a normal one, and may point anywhere. So wherever the train leaves
+a vacancy, the signal less its normal beats is filtered with a complex wavelet of that width. Each output is weighed
+against the noise around it: as a complex of any shape, and as one of the shape that earlier vacancies held. The best of
+a vacancy is offered to the rhythm model as one more peak. So a plain complex counts at once, and a faint one when it
+recurs.
 """
 
-from bisect import insort
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.kernel import kernel
 from dsp.tracking.cancel import QRS, mean_complex, without_complexes
+from dsp.tracking.likelihood import RATIO, Observations
+from dsp.tracking.matching import NOISE_REACH
 from dsp.tracking.profile import Profile
 from dsp.tracking.train import EXPECTED, HEIGHT, ODD, SEEN_HEIGHT, TIME, UNDER_QRS, Train, near
 
-TYPICAL_SHARE = (0.65, 1.6)  # of the expected height: a beat outside may be of another shape
+TYPICAL = 0.65  # a beat under this share of the expected height, or as far over it, may be of another shape
 VACANT = 1.3  # usual intervals without a typical beat, after which there is room for an odd one
-WIDTH = 2.0  # over that of a normal complex
-SIZES = (0.4, 12.0)  # its filtered energy over a normal beat's: P waves are smaller, and artefacts often larger
-T_WAVE_SIZE = 1.5  # the least, where a T wave could lie
-LATEST = (1.1, 0.9)  # usual intervals after the beat before it; sooner under her QRS, which distorts a normal one
-ALIKE = 0.7  # the cosine between two complexes of one shape
-
-# The least energy, in squared standard deviations, and the share of it that nothing else may reach.
-NEW_SHAPE, KNOWN_SHAPE = (70.0, 0.35), (25.0, 0.9)
+LATEST = 1.1  # usual intervals after the beat before it
+WIDTH, RADIANS = 2.5, 1.5  # the wavelet's width over that of a normal complex, and how far it turns in one width
+SIZES = (0.12, 40.0)  # its filtered energy over a normal beat's: P waves are smaller, and artefacts often larger
+USUAL_NOISE = 0.05  # the weight of far outputs beside near ones, and of white noise in each lead
+TAILS = 1.3  # the noise is taken to be this much more powerful, as it is not Gaussian
+NEW_SHAPE = 5.0  # nats that it costs: for each lead, and once more for all
+PLAIN = 4.5  # nats for a complex to be offered
+CERTAIN = 11.0  # and the most: it then outweighs a pause or a hidden beat, but is not put into a steady rhythm
 
 # In samples.
-SPAN = (40, 300)  # before the signal's end, between which a complex is looked for
-STRIDE = 3  # between outputs
-REFRACTORY, T_WAVE_END = 110, 140  # after the beat before it
+STRIDE = 6  # between outputs
+REFRACTORY = 120  # after the beat before it, which leaves out that beat's T wave
 PAUSE = 140  # before the next normal beat, at least
-FORGET_SHAPE = 30_000
+MEMORY = 20_000  # of earlier vacancies
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Complex:
+    """The best of a vacancy."""
+
+    time: float
+    output: np.ndarray
+    height: float
+    nats: float
 
 
 class OddComplexes:
-    """`found` holds the time and height of each recent one. Times are sample numbers."""
+    """The recent ones of one heart. Times are sample numbers."""
 
     def __init__(self, profile: Profile) -> None:
-        self.found: list[tuple[float, float]] = []
-        self._profile, self._wavelets = profile, _wavelets(WIDTH * profile.seed_width)
-        self._reach = round(3 * WIDTH * WIDTH * profile.seed_width)  # of a complex in the filters' outputs
-        self._shape, self._shape_at = np.empty(0), -np.inf  # the filters' mean outputs at the last few
-
-    def prune(self, train: Train, origin: int) -> None:
-        """Forget those before `origin`, and those that a normal beat follows at once, as none does a real one."""
-        self.found = [(t, z) for t, z in self.found if t > origin and not _is_followed(t, train)]
-
-    def has_room(self, train: Train, end: int) -> bool:
-        """Whether the newest stretch lacks a typical beat for longer than a heart usually does."""
-        return _is_vacant(train.beats, end, self._profile.slow)
+        self._plain: list[_Complex] = []
+        self._slow, width = profile.slow, WIDTH * profile.seed_width
+        taps = np.arange(-int(WIDTH * width), WIDTH * width, 2) / width
+        self._wavelet = np.exp(-(taps**2) / 2 + 1j * RADIANS * taps)
+        self._best: list[_Complex] = []
+        self._settled = -np.inf
 
     def look(self, signal: np.ndarray, origin: int, train: Train, maternal: np.ndarray) -> bool:
-        """Whether there is a new one near the end of `signal`. `maternal` are the beats that were cancelled."""
-        normal = train.since(origin).likely_times - origin
-        if len(normal) < 3:
-            return False
+        """Judges the newest vacancies afresh. Returns whether the offer has changed. `maternal` were cancelled."""
+        end, since = origin + len(signal), max(self._settled, origin)
+        self._settled, vacancies = end - PAUSE, _vacancies(train.beats, since, end, self._slow)
+        until = min(since, vacancies[0, 0] + REFRACTORY) if len(vacancies) else since
+        self._best = [each for each in self._best if end - MEMORY < each.time < until]
+        if len(vacancies) and len(normal := train.since(origin).likely_times - origin):
+            outputs, sizes = self._outputs(signal, normal)
+            times = origin + STRIDE * np.arange(len(outputs), dtype=float)
+            under, sized = near(times, maternal, QRS), (sizes > SIZES[0]) & (sizes < SIZES[1])
+            for before, last in vacancies:
+                if len(rows := np.flatnonzero(sized & (times > before + REFRACTORY) & (times < last))):
+                    beats = np.array([each.time for each in self._best if each.nats > PLAIN])
+                    quiet = (sizes > 0) & ~near(times, beats, len(self._wavelet) * 2)
+                    noise = _noise(outputs, rows, under, quiet, len(self._wavelet) * 2)
+                    self._best.append(self._weigh(outputs[rows], noise, times[rows]))
+        before = [each for each in self._plain if each.time > origin]
+        self._plain = [each for each in self._best if each.time > origin and each.nats > PLAIN]
+        return self._plain != before
+
+    def offer(self, seen: Observations) -> Observations:
+        """The same with the plain complexes among the peaks. A certain one outweighs the peak that it raised."""
+        rows = [
+            (each.time, each.height, each.height, 1, STRIDE * np.exp(min(each.nats, CERTAIN)))
+            for each in self._plain
+            if each.time > seen.origin + UNDER_QRS
+        ]
+        if not rows:
+            return seen
+        odd, peaks = np.array(rows), seen.peaks.copy()
+        raised = near(peaks[:, TIME], odd[:, TIME], UNDER_QRS)
+        peaks[raised, RATIO] = np.minimum(peaks[raised, RATIO], np.exp(CERTAIN - PLAIN))
+        peaks = np.concatenate((peaks, odd))
+        return replace(seen, peaks=peaks[peaks[:, TIME].argsort()])
+
+    def _outputs(self, signal: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The wavelet's, without the beats at `normal`; and the energy of each over that of such a beat."""
         usual = mean_complex(signal, normal)
-        outputs = _filtered(without_complexes(signal, normal, usual), self._wavelets)
-        times = origin + STRIDE * np.arange(len(outputs), dtype=float)
-        outputs[near(times, np.array([time for time, _ in self.found]), self._reach)] = 0
-        sizes, padding = (outputs * outputs).sum(axis=1), np.zeros((self._reach, usual.shape[1]))
-        usual_size = (_filtered(np.concatenate((padding, usual, padding)), self._wavelets) ** 2).sum(axis=1).max()
-        if not sizes[-SPAN[1] // STRIDE :].max() > SIZES[0] * usual_size > 0:
-            return False
-        whitening, under = _whitening(outputs), near(times, maternal, QRS)
-        white = outputs @ whitening
-        energies = (white * white).sum(axis=1)
-        if energies[-SPAN[1] // STRIDE :].max() < KNOWN_SHAPE[0]:
-            return False
-        for known in (True, False) if origin < self._shape_at + FORGET_SHAPE else (False,):
-            if known:
-                along = _along(white, self._shape @ whitening)
-                scores = np.where(along > ALIKE * np.sqrt(energies), along * along, 0)
-            else:
-                scores = energies - white.shape[1]
-            least, rival = KNOWN_SHAPE if known else NEW_SHAPE
-            best = _outstanding(scores, white, times, under, self._reach, least, rival)
-            plain = best and scores[best] > least * _loudness(energies, best, self._reach // STRIDE)
-            if plain and _could_be_beat(times[best], sizes[best] / usual_size, under[best], train):
-                insort(self.found, (times[best], float(np.sqrt(scores[best]))))
-                self._shape = (2 * self._shape + outputs[best]) / 3 if known else outputs[best]
-                self._shape_at = times[best]
-                return True
-        return False
+        outputs = _filtered(without_complexes(signal, normal, usual), self._wavelet)
+        padding = np.zeros((len(self._wavelet), usual.shape[1]))
+        of_usual = _filtered(np.concatenate((padding, usual, padding)), self._wavelet)
+        return outputs, (abs(outputs) ** 2).sum(axis=1) / ((abs(of_usual) ** 2).sum(axis=1).max() + 1e-100)
+
+    def _weigh(self, outputs: np.ndarray, noise: np.ndarray, times: np.ndarray) -> _Complex:
+        inverse = np.linalg.inv(TAILS * noise)
+        white = np.einsum("rab,rb->ra", inverse, outputs)
+        energies = (outputs.conj() * white).real.sum(axis=1)
+        nats = energies - NEW_SHAPE * (outputs.shape[1] + 1)
+        if self._best:
+            held = (1 + np.tanh([each.nats / 2 for each in self._best])) / 2 + 1e-9  # the chance that each was a beat
+            shapes = np.array([each.output for each in self._best])
+            values, vectors = np.linalg.eigh((shapes.T * held / held.sum()) @ shapes.conj())
+            shape = vectors[:, -1] * np.sqrt(values[-1])
+            a = np.sqrt((inverse @ shape @ shape.conj()).real)
+            z, variance = abs(white @ shape.conj()) / a, 1 + 0.1 * a * a
+            known = z * z - (z - a) ** 2 / variance - np.log(variance * (1 + 4 * np.pi * a * z)) / 2  # at any phase
+            nats = np.maximum(nats, known + np.log(held.mean()))
+        best = nats.argmax()
+        return _Complex(times[best], outputs[best], np.sqrt(2 * energies[best]), nats[best])
 
 
-def _loudness(energies: np.ndarray, row: int, own: int) -> float:
-    """The noise on either side of a complex over the usual noise, less what chance gives."""
-    around = np.concatenate((energies[row - 3 * own : row - own], energies[row + own : row + 3 * own]))
-    return float(np.median(around) / (1.5 * np.median(energies) + 1e-9))
+def _noise(outputs: np.ndarray, rows: np.ndarray, under: np.ndarray, quiet: np.ndarray, own: int) -> np.ndarray:
+    """For each row, the covariance of the `quiet` outputs around it, beyond `own` samples.
 
-
-def _along(white: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    return white @ direction / (np.linalg.norm(direction) + 1e-300)
-
-
-def _outstanding(
-    scores: np.ndarray, white: np.ndarray, times: np.ndarray, under: np.ndarray, reach: int, least: float, rival: float
-) -> int:
-    """The row of the highest score in SPAN if it has no rival, or else 0.
-
-    Rivals are those that lie, as it does or does not, `under` the mother's QRS. Away from it, its like is no rival:
-    every second beat may be ectopic.
+    Those `under` the mother's QRS count only for a row that is under one too.
     """
-    first, last = len(scores) - SPAN[1] // STRIDE, len(scores) - SPAN[0] // STRIDE
-    best = first + int(scores[first:].argmax())
-    if best >= last or scores[best] < least:
-        return 0
-    rivals = (scores > rival * scores[best]) & (under == under[best])
-    own = times[best : best + 1]
-    if not under[best]:
-        own = times[rivals & (_along(white, white[best]) > np.sqrt(ALIKE * (white * white).sum(axis=1)))]
-    return 0 if (rivals & ~near(times, own, reach)).any() else best
-
-
-def _is_followed(time: float, train: Train) -> bool:
-    """Whether a normal beat comes within PAUSE. One within UNDER_QRS is the complex's own peak."""
-    soon = train.beats[slice(*train.times.searchsorted((time + UNDER_QRS, time + PAUSE)))]
-    return bool(((soon[:, HEIGHT] > SEEN_HEIGHT) & (soon[:, ODD] == 0)).any())
-
-
-def _could_be_beat(time: float, size: float, under: bool, train: Train) -> bool:
-    before = train.times[train.times < time - UNDER_QRS][-8:]
-    if len(before) < 2 or not REFRACTORY < (coupling := time - before[-1]) < LATEST[int(under)] * np.median(
-        np.diff(before)
-    ):
-        return False
-    least = T_WAVE_SIZE if coupling < T_WAVE_END else SIZES[0]
-    return least < size < SIZES[1] and not _is_followed(time, train)
+    leads, apart = outputs.shape[1], STRIDE * np.abs(rows[:, None] - np.arange(len(outputs)))
+    around = np.maximum(1 - apart / (2 * NOISE_REACH), 0) + USUAL_NOISE
+    weights = np.where(under, under[rows, None], around) * (apart > own) * quiet
+    products = (outputs[:, :, None] * outputs[:, None].conj()).reshape(len(outputs), -1).view(float)
+    means = (weights @ products / (weights.sum(axis=1, keepdims=True) + 1e-9)).view(complex)
+    return means.reshape(-1, leads, leads) * (1 + USUAL_NOISE * np.eye(leads)) + 1e-100 * np.eye(leads)
 
 
 @kernel
-def _is_vacant(beats: np.ndarray, end: int, slow: float) -> bool:
-    later = float(end)
-    for i in range(len(beats) - 1, 2, -1):
-        height, expected = beats[i, HEIGHT], beats[i, EXPECTED]
-        if max(SEEN_HEIGHT, TYPICAL_SHARE[0] * expected) < height < TYPICAL_SHARE[1] * expected or beats[i, ODD]:
-            if later - beats[i, TIME] > min(VACANT * (beats[i, TIME] - beats[i - 3, TIME]) / 3, slow):
-                return True
-            later = beats[i, TIME]
-            if later < end - SPAN[1]:
-                break
-    return False
-
-
-def _wavelets(width: float) -> np.ndarray:
-    """An even and an odd one, at every second sample."""
-    taps = np.arange(-int(1.6 * width), int(1.6 * width) + 1) * 2 / width
-    wavelets = np.array([1 - taps**2, taps]) * np.exp(-(taps**2) / 2)
-    return wavelets / np.linalg.norm(wavelets, axis=1, keepdims=True)
+def _vacancies(beats: np.ndarray, since: float, end: int, slow: float) -> np.ndarray:
+    """Rows of a beat that no typical one follows in time, and the last place for an odd one, from `since` on."""
+    rows, first, typical = np.empty((len(beats), 2)), len(beats), np.inf
+    for i in range(len(beats) - 1, 0, -1):
+        time, height, expected = beats[i, TIME], beats[i, HEIGHT], beats[i, EXPECTED]
+        usual = (time - beats[max(i - 4, 0), TIME]) / min(i, 4)
+        last = min(time + LATEST * usual, typical - PAUSE)
+        if last < since:
+            break
+        if min(typical, end) - time > min(VACANT * usual, slow):
+            first -= 1
+            rows[first, 0], rows[first, 1] = time, last
+        if max(SEEN_HEIGHT, TYPICAL * expected) < height < expected / TYPICAL and not beats[i, ODD]:
+            typical = time
+    return rows[first:]
 
 
 @kernel
-def _filtered(signal: np.ndarray, wavelets: np.ndarray) -> np.ndarray:
-    """A row for every STRIDE samples, and a column for each lead and wavelet; 0 where a sample is missing."""
-    reach, leads = wavelets.shape[1] - 1, signal.shape[1]
-    outputs = np.zeros((len(signal) // STRIDE, 2 * leads))
+def _filtered(signal: np.ndarray, wavelet: np.ndarray) -> np.ndarray:
+    """A row for every STRIDE samples; 0 where a sample is missing. The wavelet has a tap at every second sample."""
+    reach, outputs = len(wavelet) - 1, np.zeros((len(signal) // STRIDE, signal.shape[1]), np.complex128)
     for n in range(reach // STRIDE + 1, (len(signal) - reach) // STRIDE):
-        for c in range(leads):
-            even, odd = 0.0, 0.0
+        for c in range(signal.shape[1]):
+            total = 0j
             for k in range(reach + 1):
-                value = signal[n * STRIDE - reach + 2 * k, c]
-                even, odd = even + wavelets[0, k] * value, odd + wavelets[1, k] * value
-            if not np.isnan(even):
-                outputs[n, 2 * c], outputs[n, 2 * c + 1] = even, odd
+                total += wavelet[k] * signal[n * STRIDE - reach + 2 * k, c]
+            if not np.isnan(total.real):
+                outputs[n, c] = total
     return outputs
-
-
-def _whitening(outputs: np.ndarray) -> np.ndarray:
-    """By a covariance in which the largest rows are cut down to size."""
-    levels = np.abs(outputs).mean(axis=0)
-    levels[levels == 0] = np.inf
-    scaled = outputs / levels
-    energies = (scaled * scaled).sum(axis=1)
-    clipped = scaled / np.sqrt(np.maximum(energies / (2.5 * scaled.shape[1]), 1))[:, None]
-    covariance = clipped.T @ clipped / max(np.count_nonzero(energies), 1) + 0.02 * np.eye(scaled.shape[1])
-    return np.linalg.inv(np.linalg.cholesky(covariance)).T / levels[:, None]

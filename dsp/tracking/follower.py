@@ -7,13 +7,13 @@ from dsp.primitives.history import History
 from dsp.step import STEP
 from dsp.tracking.decoding import decode
 from dsp.tracking.ectopic import OddComplexes
-from dsp.tracking.likelihood import observe, with_odd
+from dsp.tracking.likelihood import observe
 from dsp.tracking.matching import NOISE_REACH, correlations, find_peaks, whiteners
 from dsp.tracking.profile import Profile
 from dsp.tracking.rhythm import forward
 from dsp.tracking.search import Candidate, centre, complexes
 from dsp.tracking.sources import mixed
-from dsp.tracking.train import EXPECTED, HEIGHT, INTERVAL, ODD, POSTERIOR, SUPPORT, TIME, TRUSTED, UNDER_QRS, Train
+from dsp.tracking.train import EXPECTED, HEIGHT, INTERVAL, ODD, POSTERIOR, SUPPORT, TIME, TRUSTED, Train
 
 WINDOW = 2500  # samples over which the train is read afresh at each step
 ENTRY = 1e-4  # per sample, that a heart which has faded comes back
@@ -39,10 +39,8 @@ class Follower:
         """Take in the signal's newest step, in which the beats at `maternal` were cancelled."""
         self._match(signal)
         origin = signal.stop - WINDOW
-        self._odd.prune(self.train, origin)
         self._read(signal, maternal)
-        vacant = self._odd.has_room(self.train, signal.stop)
-        if vacant and self._odd.look(mixed(signal[origin:], self._mix), origin, self.train, maternal):
+        if self._odd.look(mixed(signal[origin:], self._mix), origin, self.train, maternal):
             self._read(signal, maternal)
 
     def learn(self, signal: History) -> None:
@@ -67,8 +65,7 @@ class Follower:
         if anchor := _anchor(beats, max(kept, 1), origin + WINDOW / 2):
             kept, origin, period = anchor + 1, int(beats[anchor, TIME]), beats[anchor, INTERVAL]
         seen = observe(self._peaks, self._scale, signal[origin:], origin, maternal, self.train, self._profile)
-        if odd := [each for each in self._odd.found if each[0] > origin + UNDER_QRS]:
-            seen = with_odd(seen, np.array(odd))
+        seen = self._odd.offer(seen)
         fresh = decode(seen, forward(seen, self.train, self._profile, ENTRY, period), self._profile)
         self.train = Train(np.concatenate((beats[oldest:kept], fresh.since(origin + 2).beats)))
 

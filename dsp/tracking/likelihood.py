@@ -4,15 +4,16 @@ A peak of height z, where a beat would reach a, has the likelihood ratio exp(az 
 the peak's width that is a number of samples, so the rhythm's probability per sample makes it a plain ratio again.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.kernel import kernel
+from dsp.primitives.median import median
 from dsp.tracking.matching import CURVATURE, MISFIT
 from dsp.tracking.profile import Profile
 from dsp.tracking.remnants import is_recurring, tied_shares
-from dsp.tracking.train import EXPECTED, HEIGHT, ODD, TIME, UNDER_QRS, Train, near
+from dsp.tracking.train import EXPECTED, HEIGHT, ODD, TIME, UNDER_QRS, Train
 
 RATIO = 4  # the column that a table of weighed peaks adds to TIME, HEIGHT, EXPECTED and ODD
 CELL = 4  # samples for each value of `hidden`
@@ -27,7 +28,6 @@ NEIGHBOURS = (18, 70)  # samples away
 SPIKE_DENSITY = 1e-7  # per sample, of artefacts that look exactly like a beat
 QRS_DENSITY = 4e-5  # of such artefacts under the mother's QRS complex
 RECURRING_DENSITY = 0.004  # and where peaks recur in her cycle: a steady rhythm may pass there, but no extra beat
-ODD_RATIO = 7e5  # a complex of another shape outweighs a pause, but not a normal beat that comes on time
 REMNANT_REACH = 16.0  # samples over which her remnants scatter
 LEAST_RATIO = 0.1  # below this, a beat without a peak explains the signal as well
 LEFT, CANCELLED = 0.4, 0.15  # cancelling her may leave this share of a fetal beat, and hides at most this share of them
@@ -63,13 +63,6 @@ def observe(
     return Observations(weighed, hidden, origin, origin + len(signal) - profile.reach)
 
 
-def with_odd(seen: Observations, odd: np.ndarray) -> Observations:
-    """The same with complexes of another shape, rows of a time and a height, in place of the peaks that they raised."""
-    rows = np.column_stack((odd, odd[:, 1], np.ones(len(odd)), np.full(len(odd), ODD_RATIO)))
-    peaks = np.concatenate((seen.peaks[~near(seen.peaks[:, TIME], odd[:, 0], UNDER_QRS)], rows))
-    return replace(seen, peaks=peaks[peaks[:, TIME].argsort()])
-
-
 @kernel
 def _observe(
     peaks: np.ndarray,
@@ -84,7 +77,7 @@ def _observe(
     while first and peaks[first - 1, TIME] >= origin:
         first -= 1
     recent = peaks[first:]
-    scale = max(scale, FAINTEST / _median(recent, EXPECTED))
+    scale = max(scale, FAINTEST / median(recent[:, EXPECTED].copy())) if len(recent) else scale
     high, untaken, highs, untakens, b = np.empty(len(peaks)), np.empty(len(peaks)), 0, 0, 0
     for peak in peaks:
         while b < len(before) and before[b, TIME] < peak[TIME] - 3:
@@ -96,22 +89,8 @@ def _observe(
     remnants = tied_shares(times, untaken[:untakens], maternal, REMNANT_REACH)
     for i, recurring in enumerate(is_recurring(times, high[:highs], maternal)):
         remnants[i] = remnants[i] / REMNANT_REACH + recurring * RECURRING_DENSITY
-    weighed = _weigh(recent, scale, _median(recent, MISFIT), maternal, remnants)
+    weighed = _weigh(recent, scale, median(recent[:, MISFIT].copy()) if len(recent) else 1.0, maternal, remnants)
     return weighed, _hidden(recent, scale, signal, origin, maternal, pause)
-
-
-@kernel
-def _median(peaks: np.ndarray, column: int) -> float:
-    """By halving its range; Numba's own takes seconds to compile. 1 without peaks."""
-    low, high = 0.0, 0.0
-    for value in peaks[:, column]:
-        high = max(high, value)
-    while high - low > 1e-3 * high > 1e-9:
-        below = 0
-        for value in peaks[:, column]:
-            below += value <= (low + high) / 2
-        low, high = (low, (low + high) / 2) if 2 * below > len(peaks) else ((low + high) / 2, high)
-    return high if high > 0 else 1.0
 
 
 @kernel
