@@ -42,9 +42,12 @@ def _repeats(rows: np.ndarray, least: int) -> np.ndarray:
             first -= 1
             if abs(lead[first] - lead[first - 1]) > 0:
                 last, changes = max(last, first), changes + 1
-        for period in range(1, first if last > 0 and last >= len(rows) - 4 * least else 0):
-            if lead[last - period] == lead[last] and lead[last - 1 - period] == lead[last - 1]:
-                at, matched = last, 0
+        if last < max(len(rows) - 4 * least, 1):
+            continue
+        newest = lead[last]
+        for back, value in enumerate(lead[last - 1 : last - first : -1]):
+            if value == newest and lead[last - back - 2] == lead[last - 1]:
+                at, matched, period = last, 0, back + 1
                 while at >= first and not abs(lead[at] - lead[at - period]) > 0:
                     at, matched = at - 1, matched + (lead[at] == lead[at - period])
                 if at < first and 2 * matched > last - first:

@@ -11,7 +11,7 @@ from dsp.tracking.identity import Identity
 from dsp.tracking.mother import OVERDUE, SEARCH_WINDOW, Mother
 from dsp.tracking.profile import FETAL, MATERNAL
 from dsp.tracking.rate import Reading, read_rate
-from dsp.tracking.remnants import is_captured
+from dsp.tracking.remnants import is_captured, is_phase_locked, shadows_mother
 from dsp.tracking.residual import Residual
 from dsp.tracking.state import FORGET, HeartState
 from dsp.tracking.train import JUMP, NO_BEATS, Train
@@ -102,7 +102,7 @@ class Fetus:
     def _is_still_fetal(self, train: Train, now: int) -> bool:
         """Its template could drift to something else, or the mother be found anew on this very heart."""
         renewed, self._renewals = self._renewals != self._mother.renewals, self._mother.renewals
-        if renewed and identity.is_phase_locked(train.since(now - SEARCH_WINDOW), self._mother):
+        if renewed and is_phase_locked(train.since(now - SEARCH_WINDOW).likely_times, self._mother.times):
             return False
         if not self.reading or now < self._next_review:
             return True
@@ -115,7 +115,9 @@ class Fetus:
         if not reading or reading.bpm > FASTEST_BPM or self._is_captured(train):
             return None
         unbroken = last_bpm and now < self._last_tracked + BRIEF and abs(reading.bpm / last_bpm - 1) < JUMP / 2
-        return reading if unbroken or not identity.shadows_mother(train, reading.bpm, self._mother) else None
+        return (
+            reading if unbroken or not shadows_mother(train, 60 * RATE_HZ / reading.bpm, self._mother.times) else None
+        )
 
     def _is_captured(self, train: Train) -> bool:
         return is_captured(train.since(self.own_since), self._mother.times)

@@ -13,50 +13,45 @@ from dsp.primitives.interpolation import snippets
 from dsp.step import RATE_HZ
 
 SNR_LIMITS = (0.1, 1e6)  # under -10 dB, a few seconds of beats tell nothing
+QRS_HZ = (19.0, 65.0)  # below lie P waves, adult ectopic beats and motion; above, muscle and rounding
 MAINS_PERIODS = (8, 10)  # samples, at 60 and 50 Hz
+MOST_RINGING = 0.5  # hum that changes faster than it can be cancelled leaves a burst in every step
 
 
 @dataclass(frozen=True, slots=True)
 class Morphology:
     """What tells one heart from the other."""
 
-    frequency_hz: float  # the complex's RMS frequency: high for a narrow one
-    area: np.ndarray  # its energy below about 25 Hz, in each lead
+    width: float  # the complex's energy in the mother's band, over that in the fetal band
+    energy: np.ndarray  # in her band, for each lead
     interval: float
-    ringing: float  # its correlation with itself one mains period on: near 1 for a burst of hum
 
     @classmethod
-    def of(cls, signal: np.ndarray, times: np.ndarray, interval: float | None = None) -> "Morphology":
-        beats, typical = _evened(signal, times)
-        shares = _shared_energy(np.diff(beats, axis=1)) / typical.ravel(), _shared_energy(beats) / typical.ravel()
-        frequency = np.sqrt(max(shares[0].sum(), 1e-9) / max(shares[1].sum(), 1e-9)) * RATE_HZ / (2 * np.pi)
-        sums = beats.cumsum(axis=1)
-        area = np.maximum(_shared_energy(sums[:, 9:] - sums[:, :-9]), 1e-300)
-        ringing = max(_correlation(beats / np.sqrt(typical), lag) for lag in MAINS_PERIODS)
-        return cls(float(frequency), area, float(interval or np.median(np.diff(times))), ringing)
+    def of(cls, low: np.ndarray, high: np.ndarray, times: np.ndarray, train: np.ndarray) -> "Morphology":
+        """From the complexes at `times` in both bands, and the times of the whole `train`.
+
+        A faint train picks the noise that looks like its template, which sharpens its mean complex. It picks little of
+        that in the lower band, so this measure of width still tells.
+        """
+        (lows, typical), (highs, _) = _evened(low, times), _evened(high, times)
+        energy = _shared_energy(lows)
+        shares = [max((each / (typical.ravel() + 1e-100)).sum(), 1e-9) for each in (energy, _shared_energy(highs))]
+        return cls(float(shares[0] / shares[1]), np.maximum(energy, 1e-300), float(np.median(np.diff(train))))
 
     def size_against(self, other: "Morphology") -> float:
         """This heart's amplitude over the other's, with every lead counting the same."""
-        both = self.area + other.area
+        both = self.energy + other.energy
         weights = (both > 1e-290) / both  # a dropped lead shows neither
-        return float(np.sqrt((self.area @ weights + 1e-9) / (other.area @ weights + 1e-9)))
-
-    def more_fetal_than(self, other: "Morphology") -> float:
-        """Positive if this heart is on balance the smaller, narrower and faster one. Near 0 it cannot be told."""
-        narrower, faster = self.frequency_hz / other.frequency_hz, other.interval / self.interval
-        # Width counts three times: sizes and rates of the two hearts overlap far more than their widths do.
-        return float(np.log(narrower**3 * faster / self.size_against(other)))
+        return float(np.sqrt((self.energy @ weights + 1e-9) / (other.energy @ weights + 1e-9)))
 
 
-def low_frequency_ratio(low: np.ndarray, high: np.ndarray, times: np.ndarray) -> float:
-    """The energy of the complex at `times` in the mother's band, over that in the fetal band.
-
-    A faint train picks the noise that looks like its template, which makes a wide complex seem narrow. It picks little
-    of that in the lower band, so this ratio still tells.
-    """
-    (lows, typical), (highs, _) = _evened(low, times), _evened(high, times)
-    energies = [(_shared_energy(beats) / (typical.ravel() + 1e-100)).sum() for beats in (lows, highs)]
-    return float(energies[0] / max(energies[1], 1e-9))
+def is_qrs(signal: np.ndarray, times: np.ndarray) -> bool:
+    """Whether the complex at `times` is about as sharp as a fetal QRS, and does not ring as a burst of hum does."""
+    beats, typical = _evened(signal, times)
+    beats /= np.sqrt(typical)
+    radians = np.sqrt(max(2 - 2 * _correlation(beats, 1), 0))  # its RMS frequency, for each sample
+    ringing = max(_correlation(beats, lag) for lag in MAINS_PERIODS)
+    return bool(QRS_HZ[0] < radians * RATE_HZ / (2 * np.pi) < QRS_HZ[1] and ringing < MOST_RINGING)
 
 
 def snr_db(signal: np.ndarray, times: np.ndarray) -> list[float | None]:
@@ -118,11 +113,19 @@ def _evened(signal: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _correlation(beats: np.ndarray, lag: int) -> float:
     """Of what the beats share with itself, `lag` samples on."""
-    alike, unlike = (_shared_energy(beats[:, lag:] + sign * beats[:, :-lag]).sum() for sign in (1, -1))
+    alike, unlike = (_shared_energy(each(beats[:, lag:], beats[:, :-lag])).sum() for each in (np.add, np.subtract))
     return float((alike - unlike) / max(alike + unlike, 1e-9))
 
 
+@kernel
 def _shared_energy(beats: np.ndarray) -> np.ndarray:
     """In each lead, the mean product of two different beats."""
-    pairs = max(len(beats) * (len(beats) - 1), 1)
-    return ((beats.sum(axis=0) ** 2).sum(axis=0) - (beats * beats).sum(axis=(0, 1))) / pairs
+    count, length, leads = beats.shape
+    energy = np.zeros(leads)
+    for k in range(length):
+        for c in range(leads):
+            total, squares = 0.0, 0.0
+            for n in range(count):
+                total, squares = total + beats[n, k, c], squares + beats[n, k, c] ** 2
+            energy[c] += (total * total - squares) / max(count * (count - 1), 1)
+    return energy

@@ -14,7 +14,7 @@ from dsp.tracking.profile import MATERNAL
 from dsp.tracking.rate import Reading, read_rate
 from dsp.tracking.search import Candidate, Search, complexes
 from dsp.tracking.state import FORGET, HeartState
-from dsp.tracking.train import NO_BEATS, ODD, POSTERIOR, SUPPORT, TIME, Train, near, overlap
+from dsp.tracking.train import INTERVAL, NO_BEATS, ODD, POSTERIOR, SUPPORT, TIME, TRUSTED, Train, near, overlap
 
 SURE = 15.0  # nats for a new train to replace the one that is followed
 SETTLED_BEATS = 6  # a template from fewer is searched for again
@@ -56,13 +56,17 @@ class Mother:
         return self._follower.train if self._follower else NO_BEATS
 
     @property
-    def faint(self) -> bool:
-        return self.height < FAINT_HEIGHT
+    def coverage(self) -> float:
+        """The share of the recent past that her trusted intervals fill."""
+        origin = max(self._alone.stop - 2 * SEARCH_WINDOW, self._start)
+        beats = self.train.since(origin).beats[1:]
+        return float(np.nansum(beats[beats[:, SUPPORT] > TRUSTED, INTERVAL])) / (self._alone.stop - origin)
 
     @property
     def accounted_for(self) -> bool:
         """Whether she cannot pass for a fetus: she is being cancelled, or has only just faded into the noise."""
-        return self.state is HeartState.TRACKING or (self.faint and self._alone.stop < self._last_tracked + FORGET)
+        faded = self.height < FAINT_HEIGHT and self._alone.stop < self._last_tracked + FORGET
+        return self.state is HeartState.TRACKING or faded
 
     def push(self, block: np.ndarray, fetal: np.ndarray, lost: bool) -> None:
         """Takes a step of every channel, and the fetal beats that are known or due, which could pass for hers.
@@ -101,10 +105,13 @@ class Mother:
         self.reading = None
         return moved
 
+    def abdominal(self) -> np.ndarray:
+        """The abdominal leads in her band."""
+        return np.ascontiguousarray(self._band.signal[:][:, self._thoracic :])
+
     def cancelled(self) -> np.ndarray:
-        """The abdominal leads in her band, without her cycles."""
-        signal = self._band.signal
-        leads, times = np.ascontiguousarray(signal[:][:, self._thoracic :]), self.times - signal.start
+        """The same without her cycles."""
+        leads, times = self.abdominal(), self.times - self._band.signal.start
         return MaternalModel(leads, times).cancel(leads, times)
 
     def in_thorax(self, times: np.ndarray) -> bool:

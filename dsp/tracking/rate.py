@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.kernel import kernel
+from dsp.primitives.median import median
 from dsp.step import RATE_HZ, Rhythm
 from dsp.tracking.train import HEIGHT, INTERVAL, JUMP, SUPPORT, TIME, TRUSTED, Train
 
@@ -49,8 +50,8 @@ def beat_quality(height: float) -> float:
 @kernel
 def _read(beats: np.ndarray, since: float, now: float, trusted: float) -> tuple[float, float, bool]:
     """The interval to show, or 0; the quality; and whether the rhythm is irregular."""
-    median, quality, agreeing, last = _median(beats, since, now, trusted)
-    if not median:
+    middle, quality, agreeing, last = _newest(beats, since, now, trusted)
+    if not middle:
         return 0.0, 0.0, False
     count, clear, jumps, later, weights, total = 0, 0, 0, 0.0, 0.0, 0.0
     for beat in beats[::-1]:
@@ -63,15 +64,15 @@ def _read(beats: np.ndarray, since: float, now: float, trusted: float) -> tuple[
                 jumps, later = jumps + (later > 0 and abs(np.log(interval / later)) > JUMP), interval
     mean, irregular = total / weights, jumps >= max(IRREGULAR_JUMPS, IRREGULAR_SHARE * count)
     if clear < CLEAR_SHARE * count or count < IRREGULAR_JUMPS + 2:
-        return median if agreeing and not irregular else 0.0, quality, False
-    regular = min(max(median, mean * (1 - MEDIAN_LEEWAY)), mean * (1 + MEDIAN_LEEWAY))
+        return middle if agreeing and not irregular else 0.0, quality, False
+    regular = min(max(middle, mean * (1 - MEDIAN_LEEWAY)), mean * (1 + MEDIAN_LEEWAY))
     return mean if irregular else regular, quality, irregular
 
 
 @kernel
-def _median(beats: np.ndarray, since: float, now: float, trusted: float) -> tuple[float, float, bool, float]:
-    """Of the newest trusted intervals, or 0; their beats' quality; whether most agree; and when the newest ended."""
-    newest, count, last, quality = np.empty(5), 0, 0.0, 0.0  # in order of length
+def _newest(beats: np.ndarray, since: float, now: float, trusted: float) -> tuple[float, float, bool, float]:
+    """Of the newest trusted intervals: the median, or 0; the quality; whether most agree; and when the last ended."""
+    newest, count, last, quality = np.empty(5), 0, 0.0, 0.0
     for beat in beats[::-1]:
         interval = beat[INTERVAL]
         if beat[SUPPORT] > trusted and beat[TIME] - interval >= since:
@@ -81,13 +82,10 @@ def _median(beats: np.ndarray, since: float, now: float, trusted: float) -> tupl
                 break
             if not count and now - last > max(FRESH, 2 * interval):
                 break
-            at = count
-            while at and newest[at - 1] > interval:
-                newest[at], at = newest[at - 1], at - 1
-            newest[at], count, quality = interval, count + 1, quality + beat_quality(beat[HEIGHT])
+            newest[count], count, quality = interval, count + 1, quality + beat_quality(beat[HEIGHT])
     if count < FEWEST_INTERVALS:
         return 0.0, 0.0, False, 0.0
-    median, close = (newest[count // 2] + newest[(count - 1) // 2]) / 2, 0
+    middle, close = median(newest[:count]), 0
     for interval in newest[:count]:
-        close += abs(interval / median - 1) < JUMP / 2
-    return median, quality / count, 2 * close > count, last
+        close += abs(interval / middle - 1) < JUMP / 2
+    return middle, quality / count, 2 * close > count, last

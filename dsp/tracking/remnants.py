@@ -3,12 +3,42 @@
 import numpy as np
 
 from dsp.kernel import kernel
+from dsp.primitives.phase_locking import cycle_phases, phase_locking_value
 from dsp.tracking.train import Train
 
+PHASE_LOCKED = 0.6  # a train that keeps its phase in her cycle this well may be her P or T wave
+HARMONICS, HARMONIC_LOCKED = range(2, 6), 0.35
+HER_RATE, DRIFT_BEATS = 0.12, 12  # a rate within this share of hers must lose her phase over that many beats
+HOLE = 1.7  # times her usual interval
 LONGEST_TIE = 16  # beats at one offset from the mother's, for a fetus whose rate has glided onto hers
 GLIDE = 0.1  # no interval changes by more than this share meanwhile; more is a jump to another heart
 CLOSE_BY = 1100.0  # samples: two of her cycles
 SAME_OFFSET = 7.0  # samples: two offsets from the mother's beats that differ by less are the same
+
+
+def is_phase_locked(times: np.ndarray, maternal: np.ndarray) -> bool:
+    """Also where her cycle is unknown."""
+    cycles = cycle_phases(times, maternal) if len(maternal) else times[:0]
+    return not len(cycles) or phase_locking_value(cycles) > PHASE_LOCKED
+
+
+def is_harmonic(times: np.ndarray, maternal: np.ndarray) -> bool:
+    """Whether a train keeps step with a multiple of her rate, as the noise in her mean cycle does."""
+    cycles = cycle_phases(times, maternal)
+    return max(phase_locking_value(cycles, multiple) for multiple in HARMONICS) > HARMONIC_LOCKED
+
+
+def shadows_mother(train: Train, interval: float, maternal: np.ndarray) -> bool:
+    """Whether the train has about her interval, and its newest beats have not been seen to drift through her cycle.
+
+    In a hole of her own train she was not cancelled, and her cycle is unknown.
+    """
+    newest = Train(train.beats[-DRIFT_BEATS:])
+    usual = np.median(np.diff(maternal[-DRIFT_BEATS - 1 :])) if len(maternal) > 3 else 0.0
+    if abs(usual / interval - 1) > HER_RATE:
+        return False
+    spanning = np.append(maternal[max(maternal.searchsorted(newest.times[0]) - 1, 0) :], newest.times[-1])
+    return bool(np.diff(spanning).max() > HOLE * usual) or is_phase_locked(newest.likely_times, maternal)
 
 
 def is_captured(train: Train, maternal: np.ndarray) -> bool:
