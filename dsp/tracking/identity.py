@@ -15,7 +15,8 @@ from dsp.tracking.residual import Residual
 from dsp.tracking.train import ODD, SEEN_HEIGHT, UNDER_QRS, Train, near
 
 WIDEST = 1.15  # a fetal QRS has a `width` of about 0.5, an adult's 1.3, and a P wave or a ventricular beat over 2
-CLEAR = 1.2  # of `_more_fetal`, either way, to tell which heart is which
+NARROWEST = 0.45  # less tells no more, as noise can make any faint complex seem that narrow
+CLEAR = (1.2, 3.6)  # of `_more_fetal` to tell the hearts apart; and to prefer a train to a faster one that may be fetal
 IN_INPUT = 0.5  # of a train at a multiple of her rate must show before she is cancelled
 MEASURABLE_BEATS = 8
 FAST = 300.0  # samples between beats: 100 bpm
@@ -30,10 +31,7 @@ class Identity(Enum):
 
 
 def whose(train: Train, residual: Residual, mother: Mother) -> Identity:
-    """A thoracic lead decides it. Without one, the fetus is the narrower, faster and smaller of two hearts.
-
-    In some leads the mother looks the narrower, so a train is never preferred to a faster one that could be the fetus.
-    """
+    """A thoracic lead decides it. Without one, the fetus is the narrower, faster and smaller of two hearts."""
     times, left = train.likely_times, residual.left
     apart = _apart(times, mother) - left.start
     if is_phase_locked(times, mother.times) or (
@@ -42,13 +40,13 @@ def whose(train: Train, residual: Residual, mother: Mother) -> Identity:
         return Identity.NEITHER
     own, hers = Morphology.of(mother.cancelled(), left[:], apart, times), _hers(residual, mother)
     in_thorax, hers_in_thorax = mother.in_thorax(times), mother.in_thorax(mother.times)
-    if not hers_in_thorax and (in_thorax or _more_fetal(own, hers) < -CLEAR):
+    if not hers_in_thorax and (in_thorax or _more_fetal(own, hers) < -CLEAR[0]):
         return Identity.MOTHER
     if in_thorax or own.width > WIDEST or not is_qrs(left[:], apart):
         return Identity.NEITHER
-    clear = _more_fetal(own, hers) > CLEAR and (own.interval < hers.interval or not could_be_fetal(residual, mother))
-    small = own.size_against(hers) < _largest_fetus(hers, mother)
-    return Identity.FETUS if hers_in_thorax or (clear and small) else Identity.EITHER
+    needed = CLEAR[own.interval > hers.interval and could_be_fetal(residual, mother)]
+    plain = _more_fetal(own, hers) > needed and own.size_against(hers) < _largest_fetus(hers, mother)
+    return Identity.FETUS if hers_in_thorax or plain else Identity.EITHER
 
 
 def is_still_fetal(train: Train, residual: Residual, mother: Mother) -> bool:
@@ -68,9 +66,8 @@ def could_be_fetal(residual: Residual, mother: Mother) -> bool:
 
 def _more_fetal(own: Morphology, other: Morphology) -> float:
     """The log-odds, over about 3. Two hearts overlap most in size, and least in width."""
-    return float(
-        np.log((other.width / own.width) ** 3 * (other.interval / own.interval) ** 2 / own.size_against(other))
-    )
+    narrower, faster = max(other.width, NARROWEST) / max(own.width, NARROWEST), other.interval / own.interval
+    return float(np.log(narrower**3 * faster**2 / own.size_against(other)))
 
 
 def _largest_fetus(hers: Morphology, mother: Mother) -> float:
@@ -78,8 +75,8 @@ def _largest_fetus(hers: Morphology, mother: Mother) -> float:
 
     That is the likelier, the fainter, wider, slower and more broken "her" train is.
     """
-    faint, slow = max(CLEAR_HEIGHT / mother.height, 1), max(hers.interval / MATERNAL.usual, 1)
-    return float(LARGEST / (faint * hers.width**2 * (slow * np.exp(1 - mother.coverage)) ** 5))
+    clear, slow = min(mother.height / CLEAR_HEIGHT, 1), max(hers.interval / MATERNAL.usual, 1)
+    return float(LARGEST * clear / (hers.width**2 * (slow * np.exp(1 - mother.coverage)) ** 5))
 
 
 def _apart(times: np.ndarray, mother: Mother) -> np.ndarray:
