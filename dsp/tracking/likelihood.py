@@ -12,26 +12,22 @@ from dsp.kernel import kernel
 from dsp.primitives.median import median
 from dsp.tracking.matching import CURVATURE, MISFIT
 from dsp.tracking.profile import Profile
-from dsp.tracking.remnants import is_recurring, tied_shares
-from dsp.tracking.train import EXPECTED, HEIGHT, ODD, TIME, UNDER_QRS, Train
+from dsp.tracking.remnants import CLOSE_BY, is_recurring
+from dsp.tracking.train import EXPECTED, HEIGHT, ODD, SEEN_HEIGHT, TIME, UNDER_QRS
 
 RATIO = 4  # the column that a table of weighed peaks adds to TIME, HEIGHT, EXPECTED and ODD
 CELL = 4  # samples for each value of `hidden`
 FAINTEST = 2.15  # a beat is assumed to stand at least this high, so that noise alone counts against a heart
 CLEAREST = 6.5  # and at most this high: real noise has heavier tails than a Gaussian
-SIZE_SPREAD = (0.15, 0.3)  # of beats, as a share of the usual size: in the clear, and where the mother was cancelled
-LARGEST = 1.5  # a peak that is more than a standard deviation over this share of the usual beat is less likely one
+SIZE_SPREAD = 0.2  # of beats, as a share of the usual size
 MISFIT_SPREAD = 1.5  # a peak may misfit this much more than the median one,
 SHAPE_SPREAD = 0.3  # and by this share of its own energy, as beats vary in shape
 BURST = 1.3  # and its neighbours this much more, before the noise there is taken to be louder
 NEIGHBOURS = (18, 70)  # samples away
 SPIKE_DENSITY = 1e-7  # per sample, of artefacts that look exactly like a beat
-QRS_DENSITY = 4e-5  # of such artefacts under the mother's QRS complex
 RECURRING_DENSITY = 0.004  # and where peaks recur in her cycle: a steady rhythm may pass there, but no extra beat
-REMNANT_REACH = 16.0  # samples over which her remnants scatter
 LEAST_RATIO = 0.1  # below this, a beat without a peak explains the signal as well
 LEFT, CANCELLED = 0.4, 0.15  # cancelling her may leave this share of a fetal beat, and hides at most this share of them
-UNMISSABLE = 20.0  # a beat this high leaves a peak even there
 GAP_REACH = 2  # cells beside lost samples in which a beat is cut, and may not match
 
 
@@ -46,79 +42,53 @@ class Observations:
 
 
 def observe(
-    peaks: np.ndarray,
-    scale: float,
-    signal: np.ndarray,
-    origin: int,
-    maternal: np.ndarray,
-    before: Train,
-    profile: Profile,
+    peaks: np.ndarray, scale: float, signal: np.ndarray, origin: int, maternal: np.ndarray, profile: Profile
 ) -> Observations:
     """A beat is `scale` times as high as the template promises. `maternal` are the beats that were cancelled.
 
-    High peaks that an earlier reading, `before`, did not take show where in her cycle she leaves remnants. Peaks
-    before `origin` serve only for that.
+    Peaks before `origin` serve only to show where in her cycle she leaves remnants.
     """
-    weighed, hidden = _observe(peaks, scale, signal, origin, maternal, before.beats, profile.pause)
+    weighed, hidden = _observe(peaks, scale, signal, origin, maternal, profile.pause)
     return Observations(weighed, hidden, origin, origin + len(signal) - profile.reach)
 
 
 @kernel
 def _observe(
-    peaks: np.ndarray,
-    scale: float,
-    signal: np.ndarray,
-    origin: int,
-    maternal: np.ndarray,
-    before: np.ndarray,
-    pause: float,
+    peaks: np.ndarray, scale: float, signal: np.ndarray, origin: int, maternal: np.ndarray, pause: float
 ) -> tuple[np.ndarray, np.ndarray]:
     first = len(peaks)
     while first and peaks[first - 1, TIME] >= origin:
         first -= 1
     recent = peaks[first:]
     scale = max(scale, FAINTEST / median(recent[:, EXPECTED].copy())) if len(recent) else scale
-    high, untaken, highs, untakens, b = np.empty(len(peaks)), np.empty(len(peaks)), 0, 0, 0
+    high, count = np.empty(len(peaks)), 0
     for peak in peaks:
-        while b < len(before) and before[b, TIME] < peak[TIME] - 3:
-            b += 1
-        if peak[HEIGHT] > max(0.4 * scale * peak[EXPECTED], 3):
-            high[highs], untaken[untakens], highs = peak[TIME], peak[TIME], highs + 1
-            untakens += b == len(before) or before[b, TIME] > peak[TIME] + 3
-    times = recent[:, TIME].copy()
-    remnants = tied_shares(times, untaken[:untakens], maternal, REMNANT_REACH)
-    for i, recurring in enumerate(is_recurring(times, high[:highs], maternal)):
-        remnants[i] = remnants[i] / REMNANT_REACH + recurring * RECURRING_DENSITY
-    weighed = _weigh(recent, scale, median(recent[:, MISFIT].copy()) if len(recent) else 1.0, maternal, remnants)
-    return weighed, _hidden(recent, scale, signal, origin, maternal, pause)
+        if peak[HEIGHT] > max(LEFT * scale * peak[EXPECTED], SEEN_HEIGHT) and peak[TIME] > origin - CLOSE_BY:
+            high[count], count = peak[TIME], count + 1
+    recurring = is_recurring(recent[:, TIME].copy(), high[:count], maternal)
+    return _weigh(recent, scale, recurring), _hidden(recent, scale, signal, origin, maternal, pause)
 
 
 @kernel
-def _weigh(
-    peaks: np.ndarray, scale: float, usual_misfit: float, maternal: np.ndarray, remnants: np.ndarray
-) -> np.ndarray:
+def _weigh(peaks: np.ndarray, scale: float, recurring: np.ndarray) -> np.ndarray:
     """A peak that fits the template badly stands in more noise."""
-    weighed, count, m = np.zeros((len(peaks), RATIO + 1)), 0, 0
+    weighed, count = np.zeros((len(peaks), RATIO + 1)), 0
+    usual_misfit = median(peaks[:, MISFIT].copy()) if len(peaks) else 1.0
     for i, peak in enumerate(peaks):
-        while m < len(maternal) and maternal[m] < peak[TIME] - UNDER_QRS:
-            m += 1
-        under = int(m < len(maternal) and maternal[m] < peak[TIME] + UNDER_QRS)
         promised = scale * peak[EXPECTED]
         allowed = MISFIT_SPREAD * usual_misfit + SHAPE_SPREAD * peak[HEIGHT] ** 2
         around = _misfit_around(peaks, i) / (BURST * usual_misfit + SHAPE_SPREAD * peak[HEIGHT] ** 2 / 2)
         local = np.sqrt(max(peak[MISFIT] / allowed, around, 1.0))
         noise = max(local, promised / CLEAREST)
         a = promised / noise
-        z, variance = peak[HEIGHT] / noise, 1 + (SIZE_SPREAD[under] * a) ** 2
-        excess = max(z - LARGEST * a - 1, 0.0)
-        z = max(z - 2 * excess, a / 2) if excess else z
+        z, variance = peak[HEIGHT] / noise, 1 + (SIZE_SPREAD * a) ** 2
         width = min(np.sqrt(2 * np.pi * noise / (a * peak[CURVATURE])), 10.0)
         ratio = width * np.exp(z * z / 2 - (z - a) ** 2 / (2 * variance)) / np.sqrt(variance)
         again = count and peak[TIME] < weighed[count - 1, TIME] + 3  # found in two blocks
         if ratio > LEAST_RATIO and not again:
             row = weighed[count]
             row[TIME], row[HEIGHT], row[EXPECTED], row[ODD] = peak[TIME], peak[HEIGHT] / local, promised, 0
-            row[RATIO] = 1 / (1 / ratio + SPIKE_DENSITY + under * QRS_DENSITY + remnants[i])
+            row[RATIO] = 1 / (1 / ratio + SPIKE_DENSITY + RECURRING_DENSITY * recurring[i])
             count += 1
     return weighed[:count]
 
@@ -143,7 +113,7 @@ def _hidden(
         until = (peak[TIME] + peaks[i + 1, TIME]) / 2 if i + 1 < len(peaks) else np.inf
         a = scale * peak[EXPECTED]
         in_the_clear = pause + 0.9 * np.exp(-0.4 * a * a)
-        cancelled = min(np.exp(-0.4 * (LEFT * a) ** 2), CANCELLED) + pause * (2 if a < UNMISSABLE else 1)
+        cancelled = min(np.exp(-0.4 * (LEFT * a) ** 2), CANCELLED) + 2 * pause
         while cell < len(hidden) and origin + cell * CELL < until:
             while m < len(maternal) and maternal[m] < origin + cell * CELL - UNDER_QRS:
                 m += 1
