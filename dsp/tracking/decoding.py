@@ -7,9 +7,8 @@ from dsp.tracking import rhythm
 from dsp.tracking.likelihood import CELL, Observations
 from dsp.tracking.profile import Profile
 from dsp.tracking.rhythm import BEATS, LAST, NEXT, ODDS, ONWARD, PERIOD, SHARE, SOURCE, closeness, deviation, missed
-from dsp.tracking.train import COLUMNS, INTERVAL, JUMP, POSTERIOR, SUPPORT, TIME, Train
+from dsp.tracking.train import COLUMNS, INTERVAL, JUMP, POSTERIOR, SAME_RATE, SUPPORT, TIME, Train
 
-SAME_RATE = 0.08  # paths whose intervals differ by less support each other
 CLEAR_PAUSE = 1.05  # times the chance of a pause: a beat that could hide no better than that was not there
 UNLIKELY = 1e-4  # a state under this probability is passed over
 

@@ -10,7 +10,6 @@ from dsp.tracking.remnants import SAME_OFFSET, tied_shares
 from dsp.tracking.rhythm import forward
 from dsp.tracking.train import TIME, UNDER_QRS, Train, near
 
-ENTRY = 1e-4  # per sample, that a heart appears
 TIED_DENSITY = 0.2  # of a remnant at its place in her cycle; no heart's rhythm predicts a beat more sharply
 
 
@@ -30,4 +29,4 @@ def evidence(seen: Observations, train: Train, maternal: np.ndarray, profile: Pr
     roughness = max(others.sum() / ((seen.end - seen.origin) * np.mean(seen.hidden < 1) + 1), 1)
     under_qrs = max(others[under].sum() / (2 * UNDER_QRS * len(maternal) + 1), roughness)
     peaks[:, RATIO] = ratios / np.where(under, under_qrs, roughness)
-    return forward(replace(seen, peaks=peaks), train, profile, ENTRY).nats
+    return forward(replace(seen, peaks=peaks), train, profile).nats

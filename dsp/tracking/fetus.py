@@ -14,7 +14,7 @@ from dsp.tracking.rate import Reading, read_rate
 from dsp.tracking.remnants import is_captured, is_phase_locked, shadows_mother
 from dsp.tracking.residual import Residual
 from dsp.tracking.state import FORGET, HeartState
-from dsp.tracking.train import JUMP, NO_BEATS, Train
+from dsp.tracking.train import NO_BEATS, SAME_RATE, Train
 
 LOCK = 10.0  # nats of evidence; set by the false locks on recordings with no fetus
 FASTEST_BPM = 1.05 * RANGE_BPM[1]  # with its variability
@@ -114,7 +114,7 @@ class Fetus:
         reading = read_rate(train, self._resumed, now, last_bpm) if self._mother.accounted_for else None
         if not reading or reading.bpm > FASTEST_BPM or self._is_captured(train):
             return None
-        unbroken = last_bpm and now < self._last_tracked + BRIEF and abs(reading.bpm / last_bpm - 1) < JUMP / 2
+        unbroken = last_bpm and now < self._last_tracked + BRIEF and abs(reading.bpm / last_bpm - 1) < SAME_RATE
         return (
             reading if unbroken or not shadows_mother(train, 60 * RATE_HZ / reading.bpm, self._mother.times) else None
         )

@@ -13,10 +13,9 @@ from dsp.tracking.profile import Profile
 from dsp.tracking.rhythm import forward
 from dsp.tracking.search import Candidate, complexes
 from dsp.tracking.sources import mixed
-from dsp.tracking.train import INTERVAL, ODD, POSTERIOR, SUPPORT, TIME, TRUSTED, Train
+from dsp.tracking.train import INTERVAL, ODD, POSTERIOR, SAME_RATE, SUPPORT, TIME, TRUSTED, Train
 
 WINDOW = 2500  # samples over which the train is read afresh at each step
-ENTRY = 1e-4  # per sample, that a heart which has faded comes back
 SETTLED = 400  # samples after which a beat is learned from
 NOISE_MEMORY = 40  # steps
 TEMPLATE_MEMORY = 30  # beats
@@ -61,7 +60,7 @@ class Follower:
             kept, origin, period = anchor + 1, int(beats[anchor, TIME]), beats[anchor, INTERVAL]
         seen = observe(self._peaks, self._scale, signal[origin:], origin, maternal, self._profile)
         seen = self._odd.offer(seen)
-        fresh = decode(seen, forward(seen, self.train, self._profile, ENTRY, period), self._profile)
+        fresh = decode(seen, forward(seen, self.train, self._profile, anchor=period), self._profile)
         self.train = Train(np.concatenate((beats[oldest:kept], fresh.since(origin + 2).beats)))
 
     def _match(self, signal: History) -> None:
@@ -83,7 +82,7 @@ class Follower:
 def _anchor(beats: np.ndarray, first: int, until: float) -> int:
     """The first beat from row `first` on that is certain enough to read the rest from, or 0."""
     for i in range(first, len(beats)):
-        steady = abs(beats[i, INTERVAL] / beats[i - 1, INTERVAL] - 1) < 0.1 and not beats[i, ODD]
+        steady = abs(beats[i, INTERVAL] / beats[i - 1, INTERVAL] - 1) < SAME_RATE and not beats[i, ODD]
         if steady and beats[i, TIME] < until and beats[i, POSTERIOR] > 0.5 and beats[i, SUPPORT] > TRUSTED:
             return i
     return 0

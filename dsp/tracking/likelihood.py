@@ -20,6 +20,7 @@ CELL = 4  # samples for each value of `hidden`
 FAINTEST = 2.15  # a beat is assumed to stand at least this high, so that noise alone counts against a heart
 CLEAREST = 6.5  # and at most this high: real noise has heavier tails than a Gaussian
 SIZE_SPREAD = 0.2  # of beats, as a share of the usual size
+LARGEST = 1.5  # a peak that is more than a standard deviation over this share of the usual beat is less likely one
 MISFIT_SPREAD = 1.5  # a peak may misfit this much more than the median one,
 SHAPE_SPREAD = 0.3  # and by this share of its own energy, as beats vary in shape
 BURST = 1.3  # and its neighbours this much more, before the noise there is taken to be louder
@@ -82,6 +83,8 @@ def _weigh(peaks: np.ndarray, scale: float, recurring: np.ndarray) -> np.ndarray
         noise = max(local, promised / CLEAREST)
         a = promised / noise
         z, variance = peak[HEIGHT] / noise, 1 + (SIZE_SPREAD * a) ** 2
+        excess = max(z - LARGEST * a - 1, 0.0)
+        z = max(z - 2 * excess, a / 2) if excess else z
         width = min(np.sqrt(2 * np.pi * noise / (a * peak[CURVATURE])), 10.0)
         ratio = width * np.exp(z * z / 2 - (z - a) ** 2 / (2 * variance)) / np.sqrt(variance)
         again = count and peak[TIME] < weighed[count - 1, TIME] + 3  # found in two blocks

@@ -14,12 +14,22 @@ from dsp.tracking.profile import MATERNAL
 from dsp.tracking.rate import Reading, read_rate
 from dsp.tracking.search import Candidate, Search, complexes
 from dsp.tracking.state import FORGET, HeartState
-from dsp.tracking.train import INTERVAL, NO_BEATS, ODD, POSTERIOR, SUPPORT, TIME, TRUSTED, Train, near, overlap
+from dsp.tracking.train import (
+    NO_BEATS,
+    ODD,
+    POSTERIOR,
+    SUPPORT,
+    TIME,
+    TRUSTED,
+    UNDER_QRS,
+    Train,
+    is_same,
+    near,
+)
 
 SURE = 15.0  # nats for a new train to replace the one that is followed
 SETTLED_BEATS = 6  # a template from fewer is searched for again
 FAINT_HEIGHT = 6.0  # under this, what is taken for her may be an artefact, and what is left of her is no danger
-SAME_TRAIN = 0.8  # two that overlap by this much are one heart's
 THORACIC_COHERENCE = 0.3  # a heart that repeats this well in a thoracic lead is the mother's
 DIRECTIONS = 2  # that a search tries once the first has failed
 
@@ -57,10 +67,10 @@ class Mother:
 
     @property
     def coverage(self) -> float:
-        """The share of the recent past that her trusted intervals fill."""
+        """The share of the recent past that her trusted intervals fill, those across lost samples too."""
         origin = max(self._alone.stop - 2 * SEARCH_WINDOW, self._start)
-        beats = self.train.since(origin).beats[1:]
-        return float(np.nansum(beats[beats[:, SUPPORT] > TRUSTED, INTERVAL])) / (self._alone.stop - origin)
+        train = self.train.since(origin)
+        return float(np.diff(train.times) @ (train.beats[1:, SUPPORT] > TRUSTED)) / (self._alone.stop - origin)
 
     @property
     def accounted_for(self) -> bool:
@@ -134,7 +144,7 @@ class Mother:
         signal = self._band.signal
         if signal.stop >= self._next_fetal_complex:
             self._next_fetal_complex = signal.stop + RELEARN
-            apart = fetal[~near(fetal, self.times, 60)]
+            apart = fetal[~near(fetal, self.times, 2 * UNDER_QRS)]
             self._fetal_complex = mean_complex(signal[:], apart - signal.start)
             self._fetal_complex[:, : self._thoracic] = 0
         if self._fetal_complex is not None:
@@ -157,7 +167,7 @@ class Mother:
 
     def _adopt(self, found: Candidate | None, origin: int) -> bool:
         if found and (not self._follower or (found.score > SURE and _is_current(found.train, self._alone.stop))):
-            self.renewals += overlap(found.train.times, self.times) < SAME_TRAIN
+            self.renewals += not is_same(found.train.times, self.times)
             self._follower = Follower(found, MATERNAL)
             self._take(origin)
             return True

@@ -8,11 +8,10 @@ import numpy as np
 from dsp.kernel import kernel
 from dsp.primitives.median import median
 from dsp.step import RATE_HZ, Rhythm
-from dsp.tracking.train import HEIGHT, INTERVAL, JUMP, SUPPORT, TIME, TRUSTED, Train
+from dsp.tracking.train import HEIGHT, INTERVAL, JUMP, SAME_RATE, SUPPORT, TIME, TRUSTED, Train
 
 # All in samples.
-FRESH = 1200.0  # the newest interval may be this old, or twice its own length
-MEDIAN_SPAN = 1200.0  # of a regular rate: five intervals, or as few as three so as to follow a deceleration
+MEDIAN_SPAN = 1200.0  # of a regular rate, so that it follows a deceleration; and how old its newest interval may be
 MEAN_SPAN = 2000.0  # of an irregular one
 RHYTHM_SPAN = 3000.0
 FEWEST_INTERVALS = 3
@@ -34,11 +33,15 @@ def read_rate(train: Train, since: float, now: float, last_bpm: float | None = N
     """The rate at sample `now`, if enough recent intervals that began after `since` are trusted.
 
     A regular rate is a median, so that one early beat does not show in it. An irregular one is a mean. Noise can lead
-    a faint train off to another rate, so leaving `last_bpm` takes intervals that are all but certain.
+    a faint train off to another rate, so leaving `last_bpm` takes intervals that are all but certain. Halving it also
+    takes clear beats, as faint ones may only have gone unseen.
     """
-    interval, quality, irregular = _read(train.beats, since, now, TRUSTED)
-    if last_bpm and not irregular and abs(last_bpm * interval / (60 * RATE_HZ) - 1) > JUMP / 2:
-        interval, quality, irregular = _read(train.beats, since, now, CERTAIN) if interval else (0.0, 0.0, False)
+    interval, quality, irregular, clear = _read(train.beats, since, now, TRUSTED)
+    slower = last_bpm * interval / (60 * RATE_HZ) if last_bpm and interval and not irregular else 1.0
+    if round(slower) > 1 and not clear:
+        return None
+    if abs(slower - 1) > SAME_RATE:
+        interval, quality, irregular, _ = _read(train.beats, since, now, CERTAIN)
     return Reading(60 * RATE_HZ / interval, quality, "irregular" if irregular else "regular") if interval else None
 
 
@@ -48,11 +51,11 @@ def beat_quality(height: float) -> float:
 
 
 @kernel
-def _read(beats: np.ndarray, since: float, now: float, trusted: float) -> tuple[float, float, bool]:
-    """The interval to show, or 0; the quality; and whether the rhythm is irregular."""
+def _read(beats: np.ndarray, since: float, now: float, trusted: float) -> tuple[float, float, bool, bool]:
+    """The interval to show, or 0; the quality; whether the rhythm is irregular; and whether its beats are clear."""
     middle, quality, agreeing, last = _newest(beats, since, now, trusted)
     if not middle:
-        return 0.0, 0.0, False
+        return 0.0, 0.0, False, False
     count, clear, jumps, later, weights, total = 0, 0, 0, 0.0, 0.0, 0.0
     for beat in beats[::-1]:
         interval, age = beat[INTERVAL], last - beat[TIME]
@@ -63,10 +66,11 @@ def _read(beats: np.ndarray, since: float, now: float, trusted: float) -> tuple[
             if beat[SUPPORT] > TRUSTED:
                 jumps, later = jumps + (later > 0 and abs(np.log(interval / later)) > JUMP), interval
     mean, irregular = total / weights, jumps >= max(IRREGULAR_JUMPS, IRREGULAR_SHARE * count)
-    if clear < CLEAR_SHARE * count or count < IRREGULAR_JUMPS + 2:
-        return middle if agreeing and not irregular else 0.0, quality, False
+    plain = clear >= CLEAR_SHARE * count
+    if not plain or count < IRREGULAR_JUMPS + 2:
+        return middle if agreeing and not irregular else 0.0, quality, False, plain
     regular = min(max(middle, mean * (1 - MEDIAN_LEEWAY)), mean * (1 + MEDIAN_LEEWAY))
-    return mean if irregular else regular, quality, irregular
+    return mean if irregular else regular, quality, irregular, True
 
 
 @kernel
@@ -80,12 +84,12 @@ def _newest(beats: np.ndarray, since: float, now: float, trusted: float) -> tupl
             span = MEDIAN_SPAN if count >= FEWEST_INTERVALS else RHYTHM_SPAN
             if count == len(newest) or last - beat[TIME] + interval > span:
                 break
-            if not count and now - last > max(FRESH, 2 * interval):
+            if not count and now - last > max(MEDIAN_SPAN, 2 * interval):
                 break
             newest[count], count, quality = interval, count + 1, quality + beat_quality(beat[HEIGHT])
     if count < FEWEST_INTERVALS:
         return 0.0, 0.0, False, 0.0
     middle, close = median(newest[:count]), 0
     for interval in newest[:count]:
-        close += abs(interval / middle - 1) < JUMP / 2
+        close += abs(interval / middle - 1) < SAME_RATE
     return middle, quality / count, 2 * close > count, last

@@ -7,14 +7,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from dsp.step import RATE_HZ, Beat, BeatKind, Heart
-from dsp.tracking.rate import beat_quality
-from dsp.tracking.train import HEIGHT, INTERVAL, ODD, POSTERIOR, SUPPORT, TIME, Train
+from dsp.tracking.rate import EVEN_HEIGHT, beat_quality
+from dsp.tracking.train import HEIGHT, INTERVAL, JUMP, ODD, POSTERIOR, SUPPORT, TIME, Train
 
 REFRACTORY = {"fetal": 90, "maternal": 120}  # samples after a beat that was given out: 333 and 250 bpm
 REVISION = 10  # samples by which a beat may move back over the last final mark
-DRAWN_HEIGHT = 2.5  # a beat this high is drawn half way; at twice the height, by 6 %
 DRAWN_REACH = 16.0  # samples; a beat whose intervals differ by more is left where it is
-EARLY = 0.85  # of the median of the intervals before it, and of the last two, as in a rate that rises fast
+EARLY = 1 - JUMP  # of the median of the intervals before it, and of the last two, as in a rate that rises fast
 EARLY_AMONG = 8
 PAUSE = 1.6  # times that median
 
@@ -52,11 +51,11 @@ class Readout:
 
 
 def _time(beats: np.ndarray, i: int) -> float:
-    """Noise moves a faint beat's peak, so it is drawn toward its neighbours' rhythm."""
+    """Noise moves a faint beat's peak, so it is drawn toward its neighbours' rhythm: half way at quality 0.5."""
     time, height, interval = (float(beats[i, column]) for column in (TIME, HEIGHT, INTERVAL))
     after = float(beats[i + 1, INTERVAL]) if i + 1 < len(beats) else math.nan
     off = after - interval if after > 0 else float(beats[i - 1, INTERVAL]) - interval
-    return time + off / 2 / (1 + (height / DRAWN_HEIGHT) ** 4) if i and abs(off) < DRAWN_REACH else time
+    return time + off / 2 / (1 + (height / EVEN_HEIGHT) ** 4) if i and abs(off) < DRAWN_REACH else time
 
 
 def _kind(beats: np.ndarray, i: int) -> BeatKind:

@@ -18,6 +18,7 @@ from dsp.tracking.likelihood import CELL, RATIO, Observations
 from dsp.tracking.profile import Profile
 from dsp.tracking.train import HEIGHT, INTERVAL, JUMP, POSTERIOR, SUPPORT, TIME, Train
 
+ENTRY = 1e-4  # per sample, that an absent heart appears
 EXIT = 0.003  # per beat, that the heart goes
 JUMP_AGAIN = 0.7  # the chance of a jump after a jump
 FAMILIAR = 0.7  # the share of those that go to a recent interval, and of first jumps that do not
@@ -47,11 +48,10 @@ class Chain:
     nats: float  # the log-likelihood ratio of a heart against noise alone
 
 
-def forward(seen: Observations, before: Train, profile: Profile, entry: float, anchor: float = 0.0) -> Chain:
+def forward(seen: Observations, before: Train, profile: Profile, entry: float = ENTRY, anchor: float = 0.0) -> Chain:
     """`before` is an earlier reading, which shows the familiar intervals and how much this heart varies.
 
-    `entry` is the chance per sample that an absent heart appears. With an `anchor`, the first peak is known to be a
-    beat that ends a steady interval of that length.
+    With an `anchor`, the first peak is known to be a beat that ends a steady interval of that length.
     """
     spread, jump = _variability(before.beats, profile.spread, profile.jump)
     model = np.array([profile.shortest, profile.longest, profile.usual, spread, jump, entry, anchor])

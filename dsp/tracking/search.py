@@ -13,12 +13,10 @@ from dsp.tracking.matching import correlations, find_peaks, whiteners
 from dsp.tracking.profile import Profile
 from dsp.tracking.rhythm import forward
 from dsp.tracking.sources import independent_sources, mix_for, mixed
-from dsp.tracking.train import EXPECTED, HEIGHT, NO_BEATS, ODD, POSTERIOR, TIME, Train, near, overlap
+from dsp.tracking.train import EXPECTED, HEIGHT, NO_BEATS, ODD, POSTERIOR, SEEN_HEIGHT, TIME, Train, is_same, near
 
-SEED_HEIGHT = 2.6  # the least that a beat is assumed to reach under a seed, whose own size means nothing
 ENTRY = 0.02  # per sample. A search assumes that there is a heart; whether there is, is tested afterwards
 FEWEST_BEATS = 4
-SAME_TRAIN = 0.7  # two that overlap by this much are one heart's
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +93,7 @@ class Search:
     def _seed(self, template: np.ndarray) -> tuple[Train, float]:
         peaks = self._peaks(template[None].repeat(len(self._starts), 0))
         tallest = np.sort(peaks[:, HEIGHT])[-max(int(len(self._signal) / self._profile.usual / 2), 1) :]
-        peaks[:, EXPECTED] = max(SEED_HEIGHT, *tallest[:1], 0)
+        peaks[:, EXPECTED] = max([SEEN_HEIGHT, *tallest[:1]])  # a seed's own size means nothing
         return self._decode(self._observe(peaks, 1.0), NO_BEATS)
 
     def _decode(self, seen: Observations, before: Train) -> tuple[Train, float]:
@@ -114,7 +112,7 @@ class Search:
 
 def is_distinct(train: Train, others: list[Train]) -> bool:
     """Whether it has enough beats, and is not mostly one of the others again."""
-    return len(train) >= FEWEST_BEATS and all(overlap(train.times, other.times) < SAME_TRAIN for other in others)
+    return len(train) >= FEWEST_BEATS and not any(is_same(train.times, other.times) for other in others)
 
 
 def complexes(signal: np.ndarray, times: np.ndarray, profile: Profile) -> np.ndarray:

@@ -12,6 +12,8 @@ COLUMNS = 7
 UNDER_QRS = 25.0  # samples on each side of a maternal beat in which her remnants are as sharp as a fetal complex
 SEEN_HEIGHT = 2.75  # noise alone seldom reaches this just where a beat is due
 JUMP = 0.15  # a change of interval by more than this share is not variability
+SAME_RATE = JUMP / 2  # intervals that differ by less show one rate
+SAME_TRAIN = 0.75  # two trains that overlap by this much are one heart's
 TRUSTED = 0.78  # the support of an interval that may count toward a rate
 
 
@@ -49,6 +51,6 @@ def near(times: np.ndarray, others: np.ndarray, reach: float) -> np.ndarray:
     return others.searchsorted(times + reach) > others.searchsorted(times - reach)
 
 
-def overlap(times: np.ndarray, others: np.ndarray, reach: float = 20) -> float:
-    """The share of `times` that have one of `others` within `reach`."""
-    return np.count_nonzero(near(times, others, reach)) / max(len(times), 1)
+def is_same(times: np.ndarray, others: np.ndarray) -> bool:
+    """Whether most of `times` have one of `others` in the same complex."""
+    return bool(np.count_nonzero(near(times, others, UNDER_QRS)) > SAME_TRAIN * len(times))
