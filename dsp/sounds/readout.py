@@ -1,13 +1,13 @@
 """From a segmentation to beats of each kind, a rate and a rhythm."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.sounds.cycle import ranked
-from dsp.sounds.period import SHORTEST
-from dsp.sounds.segmentation import LEAD_IN, NOISE_MATCH, RECENT_BEATS, Segmentation
+from dsp.primitives.median import median
+from dsp.sounds.segmentation import LEAD_IN, RECENT_BEATS, SHORTEST, Segmentation
 from dsp.step import BeatKind, Rhythm
 
 NORMAL, ECTOPIC, INFERRED, DROPPED = range(4)
@@ -15,7 +15,6 @@ KINDS: tuple[BeatKind, ...] = ("normal", "ectopic", "inferred")  # a dropped bea
 FAINT = 0.4  # of the usual match or loudness; less, and the beat was not heard
 EARLY = 0.82  # of the usual match; a beat out of rhythm has more, and its S2, where it was due, has less
 CLEAR = 0.8  # beats whose usual match is so good do not fade away by chance, so an absent one is a finding
-UNEVEN = 0.11  # of the period; beats that were imposed on noise or on an arrhythmia jolt by more
 HALFWAY = 0.85  # of the fit at the beats; an evenly spaced S1 and S2 differ by more
 
 
@@ -38,90 +37,45 @@ class Reading:
 
 def read(heard: Segmentation) -> Reading:
     """Two odd beats make a rhythm irregular. Two dropped ones or more lower the rate to its mean over the excerpt."""
-    loudness = blend(heard.excerpt.uncancelled, heard.weights)
-    frames, matches, codes = classify(heard.beats, heard.matches, heard.fit, loudness)
-    times_s, kinds = heard.seconds(frames), codes.tolist()
-    interval_s = recent_interval_s(heard.beats, times_s, codes, heard.recent)
-    dropped = kinds.count(DROPPED)
+    frames, codes = classify(heard.beats, heard.matches, heard.fit, heard.excerpt.loudness[heard.weights.argmax()])
+    times_s, kinds = heard.seconds(frames).tolist(), codes.tolist()
+    normal = [k for k in range(-heard.recent - 1, 0) if kinds[k] == NORMAL]
+    dropped, bpm = kinds.count(DROPPED), None
+    if len(normal) > 2 and 4 * kinds.count(INFERRED) <= len(kinds) and not every_second(heard):
+        bpm = 60 * (normal[-1] - normal[0]) / (times_s[normal[-1]] - times_s[normal[0]])
+        bpm *= 1 - (dropped > 1) * dropped / len(kinds)
     irregular = kinds.count(ECTOPIC) + dropped > 1
-    bpm = None
-    if (
-        interval_s
-        and 4 * kinds.count(INFERRED) <= len(kinds)
-        and not every_second(heard.beats[-RECENT_BEATS - 1 :], heard.fit)
-    ):
-        bpm = 60 / interval_s * (1 - (dropped > 1) * dropped / len(kinds))
-    return Reading(times_s.tolist(), matches.tolist(), kinds, bpm, "irregular" if irregular else "regular")
+    return Reading(times_s, heard.fit[frames].tolist(), kinds, bpm, "irregular" if irregular else "regular")
 
 
-@kernel
-def recent_interval_s(beats: np.ndarray, times_s: np.ndarray, kinds: np.ndarray, recent: int) -> float:
-    """The mean from the first to the last recent interval that is even and lies between normal beats.
-
-    It is 0 unless half of the recent intervals are such or beside an ectopic beat, and at most a third of all jolt.
-    """
-    first = last = good = jolts = 0
-    for k in range(2, len(beats)):
-        before, interval = beats[k - 1] - beats[k - 2], beats[k] - beats[k - 1]
-        even, excused = (
-            abs(interval - before) <= UNEVEN * interval + 1,
-            ECTOPIC in (kinds[k - 2], kinds[k - 1], kinds[k]),
-        )
-        jolts += not (even or excused)
-        if k >= len(beats) - recent:
-            normal = even and kinds[k - 1] == kinds[k] == NORMAL
-            good += normal or excused
-            if normal:
-                first, last = first or k - 1, k
-    steady = last > first + 1 and 2 * good >= recent and 3 * jolts <= len(beats)
-    return (times_s[last] - times_s[first]) / (last - first) if steady else 0.0
-
-
-@kernel
-def every_second(beats: np.ndarray, fit: np.ndarray) -> bool:
-    """Whether the cycle fits nearly as well halfway between the beats, so that they may be every second one."""
-    excess = 0.0
-    for k in range(1, len(beats)):
-        excess += fit[(beats[k - 1] + beats[k]) // 2] - HALFWAY * fit[beats[k]]
-    return excess > 0 and beats[-1] - beats[-2] >= 2 * SHORTEST
-
-
-@kernel
-def blend(bands: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted sum of (frames, bands) over the bands that count. It is NaN where one of those is."""
-    total = np.zeros(len(bands))
-    for band, weight in enumerate(weights):
-        if weight > 0.01:
-            for i in range(len(total)):
-                total[i] += weight * bands[i, band]
-    return total
+def every_second(heard: Segmentation) -> bool:
+    """Whether the cycle fits nearly as well halfway between the last beats, so that they may be every second one."""
+    pairs = pairwise(heard.beats[-RECENT_BEATS - 1 :].tolist())
+    excess = sum(heard.fit[(before + beat) // 2] - HALFWAY * heard.fit[beat] for before, beat in pairs)
+    return excess > 0 and heard.period >= 2 * SHORTEST
 
 
 @kernel
 def classify(
     beats: np.ndarray, matches: np.ndarray, fit: np.ndarray, loudness: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each beat's frame, match and kind.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each beat's frame and kind.
 
     One that is absent among clear ones came early, and is put where it fell, or was dropped, if all was quiet there.
     """
-    count = len(beats)
-    frames, placed, kinds, sizes = beats.copy(), matches.copy(), np.zeros(count, np.int64), np.zeros(count)
-    for k, beat in enumerate(beats):
-        sizes[k] = sum(loudness[beat - 2 : beat + 3]) / 5
-    usual, quiet = ranked(matches, 0.6), ranked(loudness[::13].copy(), 0.2)
-    silent = quiet + FAINT * (ranked(sizes, 0.6) - quiet)
+    frames, kinds, sizes, usual = beats.copy(), np.zeros(len(beats), np.int64), loudness[beats], median(matches)
+    silent = (1 - FAINT) * np.nanmean(loudness) + FAINT * np.nanmean(sizes)
     for k, beat in enumerate(beats):
         rival = rival_of(beats, fit, k) if k else beat
-        displaced = fit[rival] > max(EARLY * usual, matches[k] / EARLY) and rival != beat
-        if displaced or matches[k] < max(NOISE_MATCH, FAINT * usual) or np.isnan(sizes[k]):
+        displaced = fit[rival] > max(EARLY * usual, fit[beat] / EARLY) and rival != beat
+        if displaced or matches[k] < FAINT * usual or np.isnan(sizes[k]):
             kinds[k] = INFERRED
-        if usual > CLEAR and k and kinds[k - 1] != INFERRED and not np.isnan(sizes[k]):
-            if displaced and 2 * rival >= beats[k - 1] + beat:
-                frames[k], placed[k], kinds[k] = rival, fit[rival], ECTOPIC
-            elif sizes[k] < silent and matches[k] < FAINT * usual and not displaced:
-                kinds[k] = DROPPED
-    return frames, placed, kinds
+            if usual > CLEAR and k and kinds[k - 1] != INFERRED and not np.isnan(sizes[k]):
+                if displaced and 2 * rival >= beats[k - 1] + beat:
+                    frames[k], kinds[k] = rival, ECTOPIC
+                elif sizes[k] < silent and not displaced:
+                    kinds[k] = DROPPED
+    return frames, kinds
 
 
 @kernel

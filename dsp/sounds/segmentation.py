@@ -4,19 +4,16 @@ import numpy as np
 
 from dsp.kernel import kernel
 from dsp.sounds.envelopes import FRAME_HZ, Excerpt
-from dsp.sounds.period import LONGEST, SHORTEST, find_period
 
-LEAD_IN = 7  # frames of a cycle that come before the peak of its first sound
-HEARD_BY = 16  # frames after a beat at which it counts; any later, and an early one would be found after it is final
+SHORTEST, LONGEST = 19, 150  # frames: 316 to 40 bpm, so that a slow adult is seen for what she is
+AS_GOOD = 0.65  # a cycle repeats after 2 and 3 periods too, so the shortest lag this near the best is the period
+LEAD_IN = 7  # frames either side of its middle that one sound may take; a cycle starts so far before its beat
 COVER = 0.9  # of the period is matched, which keeps the next beat out when the rate rises
 STRAY = 0.3  # an interval lies within this share of the period
 CHANGE_COST, STRAY_COST = 25.0, 3.0  # per squared share of the period; a perfect beat earns about 1
 NOISE_MATCH = 0.27  # what the same search finds in noise; each beat pays it, or one more would be taken at each end
-ALTERNATING_T = 6.0  # Student's t between odd and even beats, above which they are S1 and S2 of one cycle
 USUAL_PERIOD = 42  # frames; the mean matches of shorter cycles are scaled to it
-SAME_RATE = 0.12  # rates nearer than this share may be one heart's
 RECENT_FRAMES, RECENT_BEATS = 250, 3  # "recent" is the longer of these
-REWEIGH = 0.02  # of the bands' weights is renewed each time: slowly, so that a heart in other bands cannot take over
 
 
 class Segmentation:
@@ -27,7 +24,8 @@ class Segmentation:
         self.weights = weights  # of the bands; they sum to 1
         self.fit = fit  # at every frame, the correlation with the mean cycle
         self.cycles = cut(excerpt.standardised, beats, period)
-        self.matches, self.offset = match(self.cycles, weights)
+        mean, _ = average(self.cycles)
+        self.matches, self.offset = match(self.cycles, mean, weights), centre(weights @ mean, LEAD_IN) - LEAD_IN
         self.recent = min(max(RECENT_BEATS, round(RECENT_FRAMES / period)), len(beats) - 1)  # so many intervals
         self.recent_period = int(beats[-1] - beats[-1 - self.recent]) / self.recent
         self.bpm = 60 * FRAME_HZ / self.recent_period
@@ -35,59 +33,49 @@ class Segmentation:
         matches = (self.matches * min(period / USUAL_PERIOD, 1.0) ** 0.75).tolist()
         self.usual_match, self.recent_match = sum(matches) / len(beats), sum(matches[-self.recent :]) / self.recent
 
-    @property
-    def times_s(self) -> np.ndarray:
-        return self.seconds(self.beats)
-
     def seconds(self, frames: np.ndarray) -> np.ndarray:
         """The times of the sounds at these peaks of `fit`, on the run's axis."""
         return (peaks_at(self.fit, frames) + (self.excerpt.first + self.offset)) / FRAME_HZ
 
 
 def search(excerpt: Excerpt) -> Segmentation | None:
-    """Afresh: from evenly spaced beats at the loudest phase of the last few cycles."""
-    bands = excerpt.standardised
-    if not (found := find_period(bands)):
+    """Afresh: from beats at the period of the autocorrelation, and at the loudest phase of the last few cycles."""
+    bands, frames = excerpt.standardised, excerpt.standardised.shape[1]
+    newer = np.hstack([bands * np.arange(frames), np.zeros((len(bands), LONGEST + 1))])  # frames count more
+    each = np.maximum([np.correlate(*pair) for pair in zip(newer, bands, strict=True)], 0.0) ** 2
+    together = np.linalg.norm(each, axis=0) ** 0.5  # the bands that repeat best count most
+    peaks = (together[1:-1] > together[:-2]) & (together[1:-1] >= together[2:])
+    lags = SHORTEST + np.flatnonzero(peaks[SHORTEST - 1 :])
+    if not len(lags):
         return None
-    period, weights = found
-    count = min(2 * RECENT_BEATS, bands.shape[1] // period)
-    first = bands.shape[1] - count * period
-    folded = (weights @ bands[:, first:]).reshape(count, -1).sum(axis=0)
-    template, _ = average(cut(bands, first + folded.argmax() + period * np.arange(count), period))
-    beats = chain(matched_filter(bands, template, weights), period)
-    if alternates(bands, beats):
-        return segment(excerpt, beats[::2], 2 * period)
-    return segment(excerpt, beats, period)
+    period = int(lags[together[lags] >= AS_GOOD * together[lags].max()][0])
+    starts = np.arange(frames - period, 0, -period)[: 2 * RECENT_BEATS]
+    mean, _ = average(cut(bands, starts + LEAD_IN, period))
+    return segment(excerpt, starts + (each[:, period] @ mean).argmax(), period)
 
 
-def carry_on(excerpt: Excerpt, before: Segmentation, shift: int = 0) -> Segmentation | None:
+def carry_on(excerpt: Excerpt, before: Segmentation, shift: int) -> Segmentation | None:
     """The same heart in a later excerpt, its beats moved by `shift` frames."""
     beats = before.beats + (before.excerpt.first - excerpt.first + shift + round(before.offset))
-    heard = segment(excerpt, beats, round(before.recent_period), before.weights)
-    return heard if heard and abs(heard.bpm / before.bpm - 1) < SAME_RATE else None
+    return segment(excerpt, beats, round(before.recent_period))
 
 
-def segment(excerpt: Excerpt, seeds: np.ndarray, period: int, weights: np.ndarray | None = None) -> Segmentation | None:
+def segment(excerpt: Excerpt, seeds: np.ndarray, period: int) -> Segmentation | None:
     """Learn the mean cycle at the `seeds`, and find the beats that fit it."""
     if not SHORTEST <= period <= LONGEST:
         return None
-    bands = excerpt.standardised
-    template, newest = weigh(cut(bands, seeds, period))
-    weights = newest if weights is None else weights + REWEIGH * (newest - weights)
-    fit = matched_filter(bands, template, weights)
+    template, weights = weigh(cut(excerpt.standardised, seeds, round(COVER * period)))
+    fit = matched_filter(excerpt.standardised, template, weights)
     beats = chain(fit, period)
-    beats = beats[beats < len(fit) - HEARD_BY]
+    beats = beats[beats < len(fit) - 2 * LEAD_IN]  # the newest sound must be over
     return Segmentation(excerpt, period, weights, fit, beats) if len(beats) > RECENT_BEATS else None
 
 
-def alternates(bands: np.ndarray, beats: np.ndarray) -> bool:
-    """Whether odd and even beats differ, as S1 and S2 do: in their intervals, or in their loudness in any band."""
-    values = np.column_stack([cut(bands, beats[:-1], 2 * LEAD_IN).sum(axis=2), np.diff(beats)])
-    differences = values[1::2] - values[:-1:2]
-    if len(differences) < RECENT_BEATS:
-        return False
-    variance = differences.var(axis=0) + 1  # frames are whole, so even a metronome's beats differ by up to one
-    return bool((differences.mean(axis=0) ** 2 * len(differences) > ALTERNATING_T**2 * variance).any())
+def weigh(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean cycle, and weights for the bands: the square of the power that the cycles share in each."""
+    mean, variance = average(cycles)
+    weights = np.maximum((mean**2).sum(axis=1) - variance * (mean.shape[1] / len(cycles)), 1e-9) ** 2
+    return mean, weights / weights.sum()
 
 
 @kernel
@@ -120,22 +108,9 @@ def average(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def weigh(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean cycle, and weights for the bands: the square of the power that the cycles share in each."""
-    mean, variance = average(cycles)
-    weights = np.zeros(len(mean))
-    for band in range(len(mean)):
-        shared = 0.0
-        for value in mean[band]:
-            shared += value**2 - variance[band] / len(cycles)
-        weights[band] = max(shared, 1e-9) ** 2
-    return mean, weights / sum(weights)
-
-
-@kernel
 def matched_filter(bands: np.ndarray, template: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """At each frame, the correlation of the cycle there with the template."""
-    frames, length = bands.shape[1], round(COVER * template.shape[1])
+    frames, length = bands.shape[1], template.shape[1]
     fit, energy = np.zeros(frames), 1e-9
     for band in range(len(bands)):
         for i in range(length):
@@ -179,37 +154,31 @@ def chain(fit: np.ndarray, period: int) -> np.ndarray:
 
 
 @kernel
-def match(cycles: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each cycle's correlation with the mean of the others, and the frames from the beats to the middle of their sound.
-
-    With a cycle in its own template, even noise would match.
-    """
+def match(cycles: np.ndarray, mean: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each cycle's correlation with the mean of the others. With a cycle in its own template, noise would match."""
     count, bands, period = cycles.shape
-    mean, _ = average(cycles)
     length, matches = round(COVER * period), np.zeros(count)
     for k in range(count):
-        product, energy = 0.0, 1e-9
+        product, energy, own = 0.0, 1e-9, 1e-9
         for band in range(bands):
             for i in range(length):
                 others = count * mean[band, i] - cycles[k, band, i]
                 product += weights[band] * others * cycles[k, band, i]
                 energy += weights[band] * others * others
-        matches[k] = product / np.sqrt(length * energy)
-    return matches, centre(mean, weights)
+                own += weights[band] * cycles[k, band, i] ** 2
+        matches[k] = product / np.sqrt(own * energy)
+    return matches
 
 
 @kernel
-def centre(mean: np.ndarray, weights: np.ndarray) -> float:
-    """The centroid of the upper half of the sound at the beat, in frames after it."""
-    sound = np.zeros(2 * LEAD_IN + 1)
-    for band, weight in enumerate(weights):
-        for i in range(len(sound)):
-            sound[i] += weight * mean[band, i]
+def centre(ring: np.ndarray, near: int) -> float:
+    """The centroid of the upper half of the sound that lies near this place in a cycle."""
+    sound = [ring[(near + step) % len(ring)] for step in range(-LEAD_IN, LEAD_IN + 1)]
     half, mass, moment = (min(sound) + max(sound)) / 2, 1e-9, 0.0
     for i, value in enumerate(sound):
         mass += max(value - half, 0.0)
         moment += max(value - half, 0.0) * (i - LEAD_IN)
-    return moment / mass
+    return near + moment / mass
 
 
 @kernel

@@ -1,12 +1,13 @@
 """How the fetal heart is found, kept and lost in the sounds, and what is given out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
-from dsp.sounds.cycle import first_sound, mean_cycle, snr_db
+from dsp.sounds.cycle import MeanCycle, contrast
 from dsp.sounds.ecg import FetalRWaves, MaternalRWaves
 from dsp.sounds.envelopes import FRAME_HZ, Envelopes, Excerpt, standardise
 from dsp.sounds.identity import Signature, Verdict, judge
@@ -14,15 +15,11 @@ from dsp.sounds.readout import DROPPED, KINDS, Reading, read
 from dsp.sounds.segmentation import LEAD_IN, NOISE_MATCH, Segmentation, carry_on, cut, search
 from dsp.step import BEAT_LAG, RATE_HZ, STEP_S, Beat, Rhythm
 
-EXCERPT_FRAMES = 8 * FRAME_HZ  # enough for six cycles at 50 bpm
 LEAST_FRAMES = 5 * FRAME_HZ  # in less, noise finds a rhythm too easily
-KEPT_FRAMES = 20 * FRAME_HZ  # the mother's mean cycle is taken over this, so that little of the fetus is in it
 LOCK_MATCH, HOLD_MATCH, CLEAR_MATCH = 0.52, 0.4, 0.9  # the mean match of noise seldom reaches 0.45
-FADED = 0.65  # of the usual match; recent beats with less are drowned, or are no longer the same sound
 LOOK_STEPS, CHECK_STEPS = 2, 4  # from one verdict to the next: while the rate is blank, and while it is shown
 LOCK_LOOKS = 4  # at which new sounds must pass, so that no lucky excerpt is enough
 MASKED_LOOKS = 8  # further looks passed are saved up, and spent on those that fail
-MOST_DOUBT = 8  # further looks, one for each at which an adult was heard: she may have gone quiet for a moment
 
 
 class Lock(Enum):
@@ -53,13 +50,13 @@ class SoundTracker:
     """Follows the fetal heart in the sounds of one or more microphones, full or 1-bit, from sample `start` on."""
 
     def __init__(self, one_bit: Sequence[bool], start: int = 0) -> None:
-        self._envelopes = Envelopes(one_bit, start, KEPT_FRAMES)
+        self._envelopes = Envelopes(one_bit, start)
         self._maternal, self._fetal = MaternalRWaves(), FetalRWaves()
         self._steps = 0
         self._lock = Lock.SEARCHING
         self._heard: Segmentation | None = None
         self._reading: Reading | None = None  # of `_heard`
-        self._passed = 0  # looks; below 0 after an adult
+        self._passed = 0  # looks
         self._signature = Signature()
         self._shift = 0  # frames from the beats to S1, until they lie on it
         self._delay_s = 0.0  # from R to S1
@@ -77,13 +74,12 @@ class SoundTracker:
         """Take one step's samples at RATE_HZ, with the beats of either heart that the ECG has newly made final."""
         self._envelopes.push(block)
         now_s = self._envelopes.stop / RATE_HZ
-        self._maternal.bpm = maternal_bpm
         self._maternal.push(now_s, maternal_beats_s)
         self._fetal.push(now_s, ecg_beats_s)
         self._steps += 1
         if self._lock is Lock.TRACKING or self._steps % LOOK_STEPS == 0:
             if excerpt := self._excerpt():
-                self._advance(excerpt)
+                self._advance(excerpt, maternal_bpm)
             else:
                 self._lose()
                 self._snr_db = ()
@@ -99,48 +95,38 @@ class SoundTracker:
 
     def _excerpt(self) -> Excerpt | None:
         """The newest envelopes since the last gap, if they are long enough."""
-        kept = self._envelopes.loudness
-        first = max(kept.stop - EXCERPT_FRAMES, self._envelopes.since)
-        if kept.stop - first < LEAST_FRAMES:
+        first, loudness = self._envelopes.since_gap()
+        if loudness.shape[1] < LEAST_FRAMES:
             return None
-        loudness = self._maternal.remove(kept[:], kept.start)[first - kept.start :].T.copy()
-        power = self._envelopes.power[first:].copy()
-        return Excerpt(first, loudness, standardise(loudness), kept[first:].copy(), power, self._envelopes.pitches_hz)
+        return Excerpt(first, loudness, standardise(self._maternal.remove(loudness, first)), self._envelopes.pitches_hz)
 
-    def _advance(self, excerpt: Excerpt) -> None:
-        heard = carry_on(excerpt, self._heard, self._shift) if self._heard else None
-        if self._steps % (CHECK_STEPS if self._lock is Lock.TRACKING else LOOK_STEPS):
-            self._listen(heard, HOLD_MATCH)
-            return
-        if agreed := self._fetal.agree(excerpt, heard, HOLD_MATCH):
-            heard, self._delay_s = agreed
-        elif self._lock is Lock.SEARCHING:
-            heard = search(excerpt)
-        clear = self._listen(heard, HOLD_MATCH if agreed or self._lock is Lock.TRACKING else LOCK_MATCH)
-        if heard and self._heard:
-            verdict = Verdict.SEEN if agreed else self._judge(heard)
-            self._decide(heard, verdict, clear)
+    def _advance(self, excerpt: Excerpt, maternal_bpm: float | None) -> None:
+        """Follow the sounds that agree with the fetal ECG, or else those that were heard, or else any."""
+        look = self._steps % (CHECK_STEPS if self._lock is Lock.TRACKING else LOOK_STEPS) == 0
+        heard: Segmentation | None
+        if seen := look and self._fetal.agree(excerpt, HOLD_MATCH):
+            heard, self._delay_s = seen
+        else:
+            heard = carry_on(excerpt, self._heard, self._shift) if self._heard else search(excerpt)
+        if heard and heard.usual_match > (HOLD_MATCH if seen or self._locked else LOCK_MATCH):
+            self._heard, self._reading, self._shift = heard, read(heard), 0
+            least = HOLD_MATCH if seen or self._lock is Lock.TRACKING else LOCK_MATCH
+            clear = bool(self._reading.bpm) and heard.recent_match > least
+            if look:
+                self._decide(heard, Verdict.SEEN if seen else self._judge(heard, maternal_bpm), clear)
+            elif not clear:
+                self._lock = Lock.MASKED
+        else:
+            self._lose()
         if self._steps % CHECK_STEPS == 0:
             self._snr_db = self._measure(excerpt)
 
-    def _listen(self, heard: Segmentation | None, least_match: float) -> bool:
-        """Is there a heart? Keeps, masks or loses it, and says whether it is clear."""
-        if heard and heard.usual_match > (HOLD_MATCH if self._locked else least_match):
-            self._heard, self._reading, self._shift = heard, read(heard), 0
-            if self._reading.bpm and heard.recent_match > max(least_match, FADED * heard.usual_match):
-                return True
-            if self._locked:
-                self._lock = Lock.MASKED
-                return False
-        self._lose()
-        return False
-
-    def _judge(self, heard: Segmentation) -> Verdict:
+    def _judge(self, heard: Segmentation, maternal_bpm: float | None) -> Verdict:
         """Whose is it, without the fetal ECG? A locked fetus with a fetal systole may pass through her rate."""
-        cycle, hers = mean_cycle(heard), self._maternal.explain(heard)
-        if not self._locked and abs(place := first_sound(heard, cycle)) > LEAD_IN:
-            self._shift = place
-        verdict = judge(heard, cycle, self._maternal.known and not hers)
+        cycle, hers = MeanCycle(heard), self._maternal.explain(heard, maternal_bpm)
+        if not self._locked and abs(cycle.s1_frames) > LEAD_IN:
+            self._shift = cycle.s1_frames
+        verdict = judge(heard, cycle, bool(maternal_bpm and self._maternal.since(heard.excerpt.first)) and not hers)
         return Verdict.ADULT if hers and not (self._locked and verdict is Verdict.FETAL) else verdict
 
     def _decide(self, heard: Segmentation, verdict: Verdict, clear: bool) -> None:
@@ -148,7 +134,6 @@ class SoundTracker:
         vouched = verdict is Verdict.SEEN or (verdict is Verdict.FETAL and not self._locked)
         if verdict is Verdict.ADULT:
             self._lose()
-            self._passed = max(self._passed - 1, -MOST_DOUBT)
         elif clear and (vouched or self._signature.fits(heard)):
             self._passed = min(self._passed + 1, LOCK_LOOKS + MASKED_LOOKS)
             self._lock = Lock.TRACKING if self._passed >= LOCK_LOOKS and not self._shift else Lock.CONFIRMING
@@ -160,18 +145,16 @@ class SoundTracker:
             self._lose()
 
     def _lose(self) -> None:
-        self._lock, self._heard, self._reading = Lock.SEARCHING, None, None
-        self._passed = min(self._passed, 0)
+        self._lock, self._heard, self._reading, self._passed = Lock.SEARCHING, None, None, 0
 
     def _measure(self, excerpt: Excerpt) -> tuple[float | None, ...]:
         """Each channel's SNR in its best band, at the beats that are heard or else at those of the ECG."""
         heard = self._heard
-        found = (heard.beats, heard.period) if heard and self._locked else self._fetal.first_sounds(excerpt)
-        if not found:
+        if not (found := (heard.beats, heard.period) if heard and self._locked else self._fetal.since(excerpt.first)):
             return ()
-        beats, period = found
-        best = np.fmax.reduceat(snr_db(cut(excerpt.loudness, beats[:-1], period)), self._envelopes.first_bands)
-        return tuple(None if np.isnan(each) else each for each in best.tolist())
+        rise = contrast(cut(excerpt.standardised, np.rint(found[0][:-1]).astype(np.int64), round(found[1])))
+        best = np.maximum.reduceat(rise.max(axis=1), self._envelopes.first_bands)
+        return tuple(20 * math.log10(each) if each else None for each in best.tolist())
 
     def _report(self, final_s: float) -> Sounds:
         """At lock-on the beats reach back, as far as each was heard."""
@@ -195,8 +178,6 @@ def warm_up() -> None:
     times_s = np.arange(8 * RATE_HZ) / RATE_HZ
     sound = np.sin(2 * np.pi * 50 * times_s) * (0.1 + (times_s % 0.4 < 0.05))
     tracker = SoundTracker([False])
-    tracker.push(sound[:, None], 65.0, np.arange(0, 8, 60 / 65).tolist())
-    for _ in range(LOOK_STEPS * LOCK_LOOKS):
+    tracker.push(sound[:, None], 65.0, np.arange(0, 8, 60 / 65).tolist(), np.arange(0, 8, 0.4).tolist())
+    for _ in range(LOOK_STEPS):
         tracker.push(np.empty((0, 1)), 65.0)
-    for _ in range(CHECK_STEPS):
-        tracker.push(np.empty((0, 1)))  # without her rate there is no sign, and the signature is tried

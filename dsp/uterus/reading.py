@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.kernel import kernel
+from dsp.primitives.median import median
 from dsp.step import UterineState
 
 
@@ -20,17 +21,14 @@ class Reading(NamedTuple):
 def quantiles(values: np.ndarray, share: float, least_count: int) -> np.ndarray:
     """Of each column's known values, the one at this share of their order. NaN with fewer than `least_count`."""
     out = np.full(values.shape[1], np.nan)
-    known = np.empty(len(values))
+    known = np.empty(2 * len(values))
     for c in range(values.shape[1]):
         count = 0
         for value in values[:, c]:
-            if not np.isnan(value):  # an insertion sort: the columns are short
-                i = count
-                while i and known[i - 1] > value:
-                    known[i] = known[i - 1]
-                    i -= 1
-                known[i] = value
-                count += 1
+            known[count] = value
+            count += not np.isnan(value)
         if count >= least_count:
-            out[c] = known[int(share * (count - 1) + 0.5)]
+            surplus = count - 1 - 2 * int(share * (count - 1) + 0.5)  # of values above the wanted one over those below
+            known[count:] = -np.inf if surplus > 0 else np.inf  # as many on the other side make it the median
+            out[c] = median(known[: count + abs(surplus)])
     return out

@@ -6,15 +6,24 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import signal
 
-from dsp.sounds.cycle import QUIET, find_sounds, prominence, ranked, significance, snr_db
+from dsp.sounds.cycle import contrast, find_sounds
 from dsp.sounds.ecg import cancel
-from dsp.sounds.envelopes import BANDS_HZ, DEPTH, LEAST_SPREAD, NEAR_FRAMES, Envelopes, measure, standardise
-from dsp.sounds.identity import concordance
-from dsp.sounds.period import LONGEST, MEMORY, SHORTEST, autocorrelate
+from dsp.sounds.envelopes import LEAST_SPREAD, NEAR_FRAMES, Envelopes, Excerpt, after_gap, standardise
+from dsp.sounds.identity import alternates, concordance
 from dsp.sounds.readout import DROPPED, ECTOPIC, INFERRED, NORMAL, classify
-from dsp.sounds.segmentation import COVER, LEAD_IN, alternates, chain, cut, match, matched_filter, weigh
+from dsp.sounds.segmentation import (
+    COVER,
+    LEAD_IN,
+    Segmentation,
+    average,
+    centre,
+    chain,
+    cut,
+    match,
+    matched_filter,
+    weigh,
+)
 
 
 @pytest.fixture
@@ -22,41 +31,40 @@ def bands():
     return np.random.default_rng(0).normal(size=(3, 800))
 
 
-def test_envelopes_do_not_depend_on_the_blocks_of_a_one_bit_channel():
-    bits = (np.random.default_rng(0).random((2000, 1)) < 0.2).astype(float)
-    whole, pieces = Envelopes([True], 7, 500), Envelopes([True], 7, 500)
-    whole.push(bits)
-    for piece in np.split(bits, [3, 3, 90, 91, 1200]):
+def test_envelopes_do_not_depend_on_the_blocks():
+    rng = np.random.default_rng(0)
+    samples = np.column_stack([rng.random(2000) < 0.2, rng.normal(size=2000)])
+    whole, pieces = Envelopes([True, False], 7), Envelopes([True, False], 7)
+    whole.push(samples)
+    for piece in np.split(samples, [3, 3, 90, 91, 1200]):
         pieces.push(piece)
-    assert whole.loudness.stop == pieces.loudness.stop
-    np.testing.assert_allclose(pieces.loudness[:], whole.loudness[:])
+    assert whole.since_gap()[0] == pieces.since_gap()[0] == 6  # the first frame with all its samples
+    np.testing.assert_allclose(pieces.since_gap()[1], whole.since_gap()[1])
 
 
-def test_measure():
-    band_of = np.repeat(np.arange(4), [len(band) for band in BANDS_HZ])
-    parts, log_level = np.random.default_rng(0).normal(size=(25, 2 * len(band_of))), np.zeros(len(band_of))
-    parts[3] = np.nan
-    loudness, power, heard = measure(parts, band_of, log_level, 0)
-    each = parts[:, ::2] ** 2 + parts[:, 1::2] ** 2
-    floor, means = DEPTH * np.nanmax(each), np.eye(4)[band_of] / np.bincount(band_of)
-    assert heard == 24
-    np.testing.assert_allclose(log_level, np.nanmean(np.log(each + floor), axis=0))
-    np.testing.assert_allclose(loudness, np.log1p(each / (np.exp(log_level) + floor) @ means))
-    np.testing.assert_allclose(power, np.nan_to_num(each @ means))
+@pytest.mark.parametrize(("pitch_hz", "band"), [(40, 0), (70, 1), (115, 2), (190, 3)])
+def test_a_tone_is_loudest_in_its_band_and_goes_with_the_root_of_its_size(pitch_hz, band):
+    envelopes = Envelopes([False, False], 0)
+    envelopes.push(np.outer(np.sin(2 * np.pi * pitch_hz * np.arange(1000) / 500), [1, 9]))
+    soft, loud = np.split(envelopes.since_gap()[1], 2)
+    assert set(soft.argmax(axis=0)) == {band}
+    np.testing.assert_allclose(loud, 3 * soft)
+
+
+def test_a_gap_is_long_and_in_every_band(bands):
+    bands[:, 100 : 100 + NEAR_FRAMES] = bands[:, 300 : 299 + NEAR_FRAMES] = bands[1:, 500:] = np.nan
+    assert after_gap(bands) == 100 + NEAR_FRAMES
+    assert after_gap(bands[:, 200:].copy()) == 0
 
 
 def test_standardise(bands):
+    bands += np.array([[5], [5], [50]])  # the last has too little spread
     bands[0, 100:130] = bands[1, 300:500] = np.nan
     padded = np.pad(bands, ((0, 0), (NEAR_FRAMES, NEAR_FRAMES)), constant_values=np.nan)
     near = np.ma.masked_invalid(np.lib.stride_tricks.sliding_window_view(padded, 2 * NEAR_FRAMES + 1, axis=1))
-    plain = (bands - near.mean(axis=2).filled(0)) / np.maximum(near.std(axis=2).filled(0), LEAST_SPREAD)
+    mean = near.mean(axis=2).filled(1)
+    plain = (bands - mean) / np.maximum(near.std(axis=2).filled(0), LEAST_SPREAD * mean)
     np.testing.assert_allclose(standardise(bands), np.nan_to_num(plain), atol=1e-9)
-
-
-@pytest.mark.parametrize("lag", [SHORTEST, 77, LONGEST])
-def test_autocorrelate(bands, lag):
-    plain = np.average((bands[:, lag:] * bands[:, :-lag])[:, -MEMORY:], axis=1, weights=np.arange(1, MEMORY + 1))
-    np.testing.assert_allclose(autocorrelate(bands)[:, lag], plain)
 
 
 @pytest.fixture
@@ -67,22 +75,34 @@ def cycles(bands):
 
 
 def test_cut_and_matched_filter(bands):
-    template, weights, length = bands[:, 100:140].copy(), np.array([0.2, 0.3, 0.5]), round(COVER * 40)
+    template, weights = bands[:, 100:140].copy(), np.array([0.2, 0.3, 0.5])
     padded = np.pad(bands, ((0, 0), (LEAD_IN, 40)))
     cycles = np.array([padded[:, frame : frame + 40] for frame in range(800)])
     np.testing.assert_array_equal(cut(bands, np.arange(800), 40), cycles)
-    products = (cycles * template)[:, :, :length].sum(axis=2) @ weights
-    plain = products / np.sqrt(length * weights @ (template[:, :length] ** 2).sum(axis=1))
+    products = (cycles * template).sum(axis=2) @ weights
+    plain = products / np.sqrt(40 * weights @ (template**2).sum(axis=1))
     np.testing.assert_allclose(matched_filter(bands, template, weights), plain, atol=1e-9)
 
 
 def test_match_leaves_each_cycle_out_of_its_template(cycles):
     weights, own = np.array([0.2, 0.3, 0.5]), cycles[:, :, : round(COVER * 40)]
     others = own.sum(axis=0) - own
-    plain = (own * others).sum(axis=2) @ weights / np.sqrt(own.shape[2] * (others**2).sum(axis=2) @ weights)
-    matches, offset = match(cycles, weights)
-    np.testing.assert_allclose(matches, plain)
-    assert offset == pytest.approx(0, abs=1e-6)
+    products, own_energy, energy = (
+        (a * b).sum(axis=2) @ weights for a, b in ((own, others), (own, own), (others, others))
+    )
+    np.testing.assert_allclose(match(cycles, cycles.mean(axis=0), weights), products / np.sqrt(own_energy * energy))
+
+
+def test_average(cycles):
+    mean, variance = average(cycles)
+    np.testing.assert_allclose(mean, cycles.mean(axis=0))
+    np.testing.assert_allclose(variance, cycles.var(axis=0, ddof=1).mean(axis=1))
+
+
+def test_centre_is_that_of_the_upper_half_and_wraps_round():
+    ring = np.zeros(40)
+    ring[[39, 0, 3]] = 8, 6, 3
+    assert centre(ring, 1) == pytest.approx(-2 / 3)
 
 
 def test_weigh(cycles):
@@ -92,33 +112,17 @@ def test_weigh(cycles):
     np.testing.assert_allclose(weights, shared**2 / (shared**2).sum())
 
 
-def test_ranked_leaves_out_what_is_missing(bands):
-    values = bands[0, :31]
-    assert ranked(np.append(values, np.nan), 0.5) == np.median(values)
-    assert np.isnan(ranked(np.full(3, np.nan), 0.5))
-
-
-def test_significance_and_snr(cycles):
-    mean, variance = cycles.mean(axis=0), cycles.var(axis=0, ddof=1).mean(axis=1, keepdims=True)
-    ratio = np.maximum(mean - np.sort(mean)[:, [int(QUIET * 40)]], 0) ** 2 / variance
-    np.testing.assert_allclose(significance(cycles), np.sqrt(len(cycles) * ratio.sum(axis=0)))
-    np.testing.assert_allclose(snr_db(cycles), 10 * np.log10(ratio[:, : 2 * LEAD_IN].max(axis=1) + 0.01))
-
-
-def test_prominence(bands):
-    ring = np.abs(bands[0, :100])
-    peaks, found = signal.find_peaks(np.tile(ring, 3), prominence=0)
-    plain = np.zeros(300)
-    plain[peaks] = found["prominences"]
-    np.testing.assert_allclose([prominence(ring, i) for i in range(100)], plain[100:200])
+def test_contrast_is_a_sounds_height_in_standard_deviations(cycles):
+    np.testing.assert_allclose(contrast(cycles)[:, LEAD_IN], (2, 4, 6), atol=0.6)
+    assert np.delete(contrast(cycles), LEAD_IN, axis=1).max() < 1
 
 
 def test_find_sounds_joins_a_split_sound_and_wraps_round():
-    ring = np.zeros(50)
-    ring[[49, 0, 5, 20]] = 8, 8, 6, 3
-    places, heights = find_sounds(ring)
-    np.testing.assert_allclose(places[:2], (-0.5, 20))
-    np.testing.assert_allclose(heights, (8, 3, 0))
+    ring = np.ones(50)
+    ring[[49, 0, 5, 20, 33]] += 8, 8, 3, 3, 2
+    places, prominences = find_sounds(ring)
+    np.testing.assert_allclose(places, (-0.5, 20))
+    np.testing.assert_allclose(prominences, (8, 3, 2))
 
 
 def test_concordance_ignores_a_shift_but_not_a_size(bands):
@@ -132,7 +136,7 @@ def test_classify_tells_early_dropped_and_drowned_beats_apart():
     sounds = np.append(np.delete(beats, [4, 9, 14]), beats[4] - 12)
     fit[sounds] = 0.9
     loudness[np.append(sounds, beats[14])[:, None] + np.arange(-2, 3)] = 3
-    frames, _, kinds = classify(beats, fit[beats], fit, loudness)
+    frames, kinds = classify(beats, fit[beats], fit, loudness)
     assert {k: kind for k, kind in enumerate(kinds) if kind != NORMAL} == {4: ECTOPIC, 9: DROPPED, 14: INFERRED}
     assert frames[4] == beats[4] - 12
 
@@ -146,24 +150,27 @@ def test_chain_keeps_the_rhythm_past_a_knock_and_a_missing_beat():
 
 
 def test_beats_alternate_in_timing_or_in_loudness(bands):
+    def heard(beats):
+        return Segmentation(Excerpt(0, bands, bands, np.zeros(3)), 40, np.full(3, 1 / 3), bands[0], beats)
+
     beats = np.arange(20, 780, 40)
-    assert not alternates(bands, beats)
-    assert alternates(bands, beats + 2 * (np.arange(len(beats)) % 2))
+    assert not alternates(heard(beats))
+    assert alternates(heard(beats + 2 * (np.arange(len(beats)) % 2)))
     bands[1, beats[::2]] += 20
-    assert alternates(bands, beats)
+    assert alternates(heard(beats))
 
 
 def test_cancel_takes_out_the_mean_cycle(bands):
-    cycles = bands.T.reshape(10, 80, 3)
-    plain = cycles - cycles.mean(axis=0) + cycles.mean(axis=(0, 1))
-    np.testing.assert_allclose(cancel(bands.T.copy(), np.arange(LEAD_IN, 800, 80)), plain.reshape(800, 3), atol=1e-9)
+    cycles = bands.reshape(3, 10, 80)
+    plain = cycles - cycles.mean(axis=1, keepdims=True) + cycles.mean(axis=(1, 2), keepdims=True)
+    np.testing.assert_allclose(cancel(bands, np.arange(LEAD_IN, 800, 80)), plain.reshape(3, 800), atol=1e-9)
 
 
 def test_warm_up_loads_every_kernel():
     script = """
-from dsp.sounds import cycle, ecg, envelopes, identity, period, readout, segmentation, warm_up
+from dsp.sounds import cycle, ecg, envelopes, identity, readout, segmentation, warm_up
 from tests.dsp.sounds.listening import listen, record
-modules = cycle, ecg, envelopes, identity, period, readout, segmentation
+modules = cycle, ecg, envelopes, identity, readout, segmentation
 kernels = [value for module in modules for value in vars(module).values() if hasattr(value, "signatures")]
 warm_up()
 warm = [len(kernel.signatures) for kernel in kernels]

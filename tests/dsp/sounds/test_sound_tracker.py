@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import wfdb
+from scipy import signal
 
 from drivers.simulator import QUIET, Arrhythmia, Noise, ramp
 from dsp.sounds import Sounds, SoundTracker
@@ -146,6 +147,26 @@ def test_a_racing_mother_whose_systole_is_the_longer_pause_shows_nothing(bpm):
     beats_s = record(30, fetal_bpm=bpm).fetal_beats_s
     assert len(listen(tones(beats_s, 30, (0, 40, 1), (0.555 * 60 / bpm, 55, 0.6))).shown_s) == 0
     assert len(listen(tones(beats_s, 30, (0, 40, 1), (0.445 * 60 / bpm, 55, 0.6))).shown_s) > 0
+
+
+@either_kind
+def test_racing_mothers_alone_show_nothing(one_bit):
+    for seed, bpm in enumerate(np.linspace(135, 150, 16)):
+        truth = record(20, seed, one_bit, fetal_bpm=None, maternal_bpm=bpm, maternal_sound=1)
+        assert len(listen(truth.samples, one_bit).shown_s) == 0, f"{bpm:.0f} bpm"
+
+
+@pytest.mark.parametrize("hiss", [1, 10])
+def test_hiss_does_not_make_a_mothers_pulse_shrill(hiss):
+    samples = tones(np.arange(0.3, 30, 0.5), 30, (0, 32, 1))
+    treble = signal.butter(8, 150, "high", fs=RATE_HZ, output="sos")
+    samples[:, 0] += signal.sosfilt(treble, np.random.default_rng(1).normal(0, hiss, len(samples)))
+    assert len(listen(samples).shown_s) == 0
+
+
+@pytest.mark.parametrize("delay_s", [-0.22, 0.22])
+def test_a_slow_pulse_with_a_faint_echo_on_either_side_shows_nothing(delay_s):
+    assert len(listen(tones(np.arange(0.3, 60, 0.72), 60, (0, 32, 1), (delay_s, 40, 0.1))).shown_s) == 0
 
 
 def test_a_mothers_even_sounds_are_not_counted_twice():
