@@ -123,7 +123,7 @@ def recordings(data):
             f"waveforms, {channel} alone: right {100 * right:.1f} %, wrong {100 * wrong:.1f} %, "
             f"first rate by {np.max(rows, axis=0)[2]:.2f} s, median interval error {1000 * error_s:.1f} ms"
         )
-    for bpm in range(60, 140, 10):
+    for bpm in range(60, 160, 10):
         shown_s = STEP_S * sum(len(listen(chest(data, name, bpm)).shown_s) for name in CHESTS_BPM)
         print(f"real chests played at {bpm} bpm: a rate for {shown_s:.1f} s")
 
@@ -135,7 +135,7 @@ def main():
     takeovers(120)
     arrhythmias(6)
     no_fetus(300, mother=True)
-    odd_mothers(24)
+    odd_mothers(60)
     no_fetus(120, mother=False)
     if len(sys.argv) > 1:
         recordings(Path(sys.argv[1]))
