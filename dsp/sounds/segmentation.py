@@ -12,6 +12,7 @@ COVER = 0.9  # of the period is matched, which keeps the next beat out when the 
 STRAY = 0.3  # an interval lies within this share of the period
 CHANGE_COST, STRAY_COST = 25.0, 3.0  # per squared share of the period; a perfect beat earns about 1
 NOISE_MATCH = 0.27  # what the same search finds in noise; each beat pays it, or one more would be taken at each end
+LEAST_POWER = 0.5  # a cycle that is quieter than its surroundings matches less, or a pause would pass for beats
 USUAL_PERIOD = 42  # frames; the mean matches of shorter cycles are scaled to it
 RECENT_FRAMES, RECENT_BEATS = 250, 3  # "recent" is the longer of these
 
@@ -159,14 +160,14 @@ def match(cycles: np.ndarray, mean: np.ndarray, weights: np.ndarray) -> np.ndarr
     count, bands, period = cycles.shape
     length, matches = round(COVER * period), np.zeros(count)
     for k in range(count):
-        product, energy, own = 0.0, 1e-9, 1e-9
+        product, energy, own = 0.0, 1e-9, 0.0
         for band in range(bands):
             for i in range(length):
                 others = count * mean[band, i] - cycles[k, band, i]
                 product += weights[band] * others * cycles[k, band, i]
                 energy += weights[band] * others * others
                 own += weights[band] * cycles[k, band, i] ** 2
-        matches[k] = product / np.sqrt(own * energy)
+        matches[k] = product / np.sqrt(max(own, LEAST_POWER * length) * energy)
     return matches
 
 

@@ -93,6 +93,11 @@ def test_match_leaves_each_cycle_out_of_its_template(cycles):
     np.testing.assert_allclose(match(cycles, cycles.mean(axis=0), weights), products / np.sqrt(own_energy * energy))
 
 
+def test_a_near_silent_cycle_matches_poorly_whatever_its_shape(cycles):
+    cycles[3] = 0.1 * cycles.mean(axis=0)
+    assert match(cycles, cycles.mean(axis=0), np.full(3, 1 / 3))[3] < 0.15
+
+
 def test_average(cycles):
     mean, variance = average(cycles)
     np.testing.assert_allclose(mean, cycles.mean(axis=0))
