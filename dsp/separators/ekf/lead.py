@@ -5,19 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.primitives.autoregression import burg
-from dsp.primitives.noise import local_mean
 from dsp.separators.ekf import states
 from dsp.separators.ekf.fit import fit_gaussians
 from dsp.separators.ekf.gaussians import ALPHA, COUNT, draw
-from dsp.separators.ekf.kalman import ForwardPass, StateSpace, run_filter, smooth, tidy
+from dsp.separators.ekf.kalman import ForwardPass, StateSpace, estimate
 from dsp.separators.ekf.phase import one_cycle
-from dsp.separators.ekf.states import FETUS, MOTHER, NOISE, ORDER, STATES
+from dsp.separators.ekf.states import FETUS, MOTHER, STATES
 from dsp.separators.ekf.template import MIDDLE_BIN, Template, read_by_phase, tabulate
+from dsp.separators.whitening import ORDER, mean_square, noise_colour, whitened
 
 BURST_REACH_SAMPLES = 25  # the noise's strength is measured this far each way
 WEIGHT_REACH_SAMPLES = 60  # the same for a template's weights, which must not follow single waves
-AFRESH_EVERY_FITS = 3  # a fresh start costs three times the rest
+AFRESH_EVERY_FITS = 4  # a fresh start costs three times the rest
 QUIETEST_SHARE = 2e-3  # no stretch counts as quieter than this share of the signal's power
 
 
@@ -44,7 +43,7 @@ class LeadFilter:
 
     def restart(self) -> None:
         """Forget all but the Gaussians and the departures from them."""
-        self._state, self._covariance = np.zeros(STATES), np.diag(1.0 * (np.arange(STATES) < NOISE))
+        self._state, self._covariance = np.zeros(STATES), np.eye(STATES)
         self.templates = Template(), Template()
         self._fits = [0, 0]
 
@@ -69,32 +68,51 @@ class LeadFilter:
 
     def expected(self, heart: int, phase: np.ndarray) -> np.ndarray:
         """The heart's mean beat at these phases."""
-        return draw(self.gaussians[heart], phase) + read_by_phase(self._departures[heart], phase)
+        return mean_wave(self.gaussians, self._departures, heart, phase)
 
     def separate(self, stretch: Stretch) -> np.ndarray:
         """The wanted samples by (fetal, maternal). Each heart's template learns from what the other leaves."""
-        model, forward, phases, wanted = self._model, self._forward, stretch.phases, stretch.wanted
-        signal, seen = stretch.signal[self._lead], stretch.seen[self._lead]
-        departures, coefficients, drive, weights, level = measure_noise(
-            signal, seen, self.gaussians, self._departures, phases
-        )
-        model.ar_coefficients[:] = coefficients
-
-        # The filter runs on past the wanted samples for the smoother's sake, on a copy of its state.
-        inputs = signal - departures[0] - departures[1], drive, phases, forward
-        run_filter(model, self._state, self._covariance, *inputs, wanted.start, wanted.stop)
-        tidy(self._state, self._covariance)
-        run_filter(model, self._state.copy(), self._covariance.copy(), *inputs, wanted.stop, len(signal))
-        smooth(model, forward, wanted.start, len(signal))
-        waves = forward.waves[wanted] + departures[:, wanted].T
-
+        phases, wanted = stretch.phases, stretch.wanted
+        inputs = stretch.signal[self._lead], stretch.seen[self._lead], phases, self._forward, wanted.start, wanted.stop
+        waves, rests, weights = separate_stretch(self._model, self._state, self._covariance, self._departures, *inputs)
         for heart, template in enumerate(self.templates):
-            rest = signal[wanted] - waves[:, 1 - heart] - level
-            template.add(rest, weights[wanted] * stretch.usual[heart], phases[heart, :, wanted])
+            template.add(rests[heart], weights * stretch.usual[heart], phases[heart, :, wanted])
         return waves
 
     def _spreads(self, heart: int) -> np.ndarray:
-        return self._model.spreads[MOTHER:NOISE] if heart else self._model.spreads[FETUS:MOTHER]
+        return self._model.spreads[MOTHER:] if heart else self._model.spreads[FETUS:MOTHER]
+
+
+@kernel
+def mean_wave(gaussians: np.ndarray, tables: np.ndarray, heart: int, phase: np.ndarray) -> np.ndarray:
+    return draw(gaussians[heart], phase) + read_by_phase(tables[heart], phase)
+
+
+@kernel
+def separate_stretch(
+    model: StateSpace,
+    state: np.ndarray,
+    covariance: np.ndarray,
+    tables: np.ndarray,
+    signal: np.ndarray,
+    seen: np.ndarray,
+    phases: np.ndarray,
+    forward: ForwardPass,
+    start: int,
+    stop: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From `start` to `stop`: samples by hearts, what the other heart and wander leave for each, and their weights."""
+    departures, coefficients, drive, weights, level = measure_noise(signal, seen, model.gaussians, tables, phases)
+    for lag in range(ORDER):
+        model.ar_coefficients[lag] = coefficients[lag]
+    bells = signal - departures[0] - departures[1]
+    waves = estimate(model, state, covariance, bells, drive, phases, forward, start, stop)
+    rests = np.empty((2, stop - start))
+    for heart in range(2):
+        for k in range(stop - start):
+            waves[k, heart] += departures[heart, start + k]
+            rests[1 - heart, k] = signal[start + k] - waves[k, heart] - level
+    return waves, rests, weights[start:stop]
 
 
 @kernel
@@ -111,15 +129,14 @@ def measure_noise(
         bells, table = draw(gaussians[heart], phases[heart]), read_by_phase(tables[heart], phases[heart])
         for k in range(count):
             departures[heart, k], noise[k] = table[k], (noise[k] - bells[k] - table[k]) * seen[k]
-    coefficients, innovations = burg(noise, ORDER)
-    level = noise.sum() / max(seen.sum(), 1)
-    drive, power, everywhere = np.empty((count, 1)), np.empty((count, 1)), np.ones((count, 1), np.bool_)
+    coefficients, level = noise_colour(noise), noise.sum() / max(seen.sum(), 1)
+    drive = mean_square(whitened(noise, coefficients), BURST_REACH_SAMPLES)
     for k in range(count):
-        drive[k, 0], power[k, 0] = innovations[k] ** 2, (noise[k] - level) ** 2 * seen[k]
+        noise[k] = (noise[k] - level) * seen[k]
         floor += QUIETEST_SHARE * signal[k] ** 2 / count
-    drive = local_mean(drive, everywhere, BURST_REACH_SAMPLES, 0.0)
-    power = local_mean(power, everywhere, WEIGHT_REACH_SAMPLES, 0.0)
+    weights, in_a_row = mean_square(noise, WEIGHT_REACH_SAMPLES), ORDER
     for k in range(count):
-        drive[k, 0] = (drive[k, 0] + 1e-4 * floor) * seen[k]
-        power[k, 0] = seen[k] / (power[k, 0] + floor) if floor > 0 else 0.0
-    return departures, coefficients, drive.ravel(), power.ravel(), level
+        in_a_row = (in_a_row + 1) * seen[k]  # a sample is whitened by the ORDER before it
+        drive[k] = (drive[k] + 1e-4 * floor) * (in_a_row > ORDER)
+        weights[k] = seen[k] / (weights[k] + floor) if floor > 0 else 0.0
+    return departures, coefficients, drive, weights, level
