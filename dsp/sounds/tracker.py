@@ -17,6 +17,7 @@ from dsp.step import BEAT_LAG, RATE_HZ, STEP_S, Beat, Rhythm
 
 LEAST_FRAMES = 5 * FRAME_HZ  # in less, noise finds a rhythm too easily
 LOCK_MATCH, HOLD_MATCH, CLEAR_MATCH = 0.52, 0.4, 0.9  # the mean match of noise seldom reaches 0.45
+FADED = 0.65  # of the usual match; recent beats with less are drowned, or are no longer the same sound
 LOOK_STEPS, CHECK_STEPS = 2, 4  # from one verdict to the next: while the rate is blank, and while it is shown
 LOCK_LOOKS = 4  # at which new sounds must pass, so that no lucky excerpt is enough
 MASKED_LOOKS = 8  # further looks passed are saved up, and spent on those that fail
@@ -111,7 +112,7 @@ class SoundTracker:
         if heard and heard.usual_match > (HOLD_MATCH if seen or self._locked else LOCK_MATCH):
             self._heard, self._reading, self._shift = heard, read(heard), 0
             least = HOLD_MATCH if seen or self._lock is Lock.TRACKING else LOCK_MATCH
-            clear = bool(self._reading.bpm) and heard.recent_match > least
+            clear = bool(self._reading.bpm) and heard.recent_match > max(least, FADED * heard.usual_match)
             if look:
                 self._decide(heard, Verdict.SEEN if seen else self._judge(heard, maternal_bpm), clear)
             elif not clear:
