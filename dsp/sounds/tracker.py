@@ -21,6 +21,7 @@ FADED = 0.65  # of the usual match; recent beats with less are drowned, or are n
 LOOK_STEPS, CHECK_STEPS = 2, 4  # from one verdict to the next: while the rate is blank, and while it is shown
 LOCK_LOOKS = 4  # at which new sounds must pass, so that no lucky excerpt is enough
 MASKED_LOOKS = 8  # further looks passed are saved up, and spent on those that fail
+ADULT_LOOKS = 8  # each look that heard an adult adds one to those needed, up to so many: she may race for a moment
 
 
 class Lock(Enum):
@@ -57,7 +58,7 @@ class SoundTracker:
         self._lock = Lock.SEARCHING
         self._heard: Segmentation | None = None
         self._reading: Reading | None = None  # of `_heard`
-        self._passed = 0  # looks
+        self._passed = 0  # looks; below 0 after an adult
         self._signature = Signature()
         self._shift = 0  # frames from the beats to S1, until they lie on it
         self._delay_s = 0.0  # from R to S1
@@ -135,6 +136,7 @@ class SoundTracker:
         vouched = verdict is Verdict.SEEN or (verdict is Verdict.FETAL and not self._locked)
         if verdict is Verdict.ADULT:
             self._lose()
+            self._passed = max(self._passed - 1, -ADULT_LOOKS)
         elif clear and (vouched or self._signature.fits(heard)):
             self._passed = min(self._passed + 1, LOCK_LOOKS + MASKED_LOOKS)
             self._lock = Lock.TRACKING if self._passed >= LOCK_LOOKS and not self._shift else Lock.CONFIRMING
@@ -146,7 +148,7 @@ class SoundTracker:
             self._lose()
 
     def _lose(self) -> None:
-        self._lock, self._heard, self._reading, self._passed = Lock.SEARCHING, None, None, 0
+        self._lock, self._heard, self._reading, self._passed = Lock.SEARCHING, None, None, min(self._passed, 0)
 
     def _measure(self, excerpt: Excerpt) -> tuple[float | None, ...]:
         """Each channel's SNR in its best band, at the beats that are heard or else at those of the ECG."""

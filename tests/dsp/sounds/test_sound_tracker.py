@@ -156,6 +156,14 @@ def test_racing_mothers_alone_show_nothing(one_bit):
         assert len(listen(truth.samples, one_bit).shown_s) == 0, f"{bpm:.0f} bpm"
 
 
+@pytest.mark.parametrize(
+    ("kind", "seed", "one_bit"), [("runs", 700_026, False), ("runs", 700_140, True), ("bigeminy", 700_180, True)]
+)
+def test_a_mother_who_sounds_fetal_for_a_moment_shows_nothing(kind, seed, one_bit):
+    truth = record(60, seed, one_bit, fetal_bpm=None, maternal_sound=1, maternal_arrhythmias=(Arrhythmia(kind),))
+    assert len(listen(truth.samples, one_bit).shown_s) == 0
+
+
 @pytest.mark.parametrize("hiss", [1, 10])
 def test_hiss_does_not_make_a_mothers_pulse_shrill(hiss):
     samples = tones(np.arange(0.3, 30, 0.5), 30, (0, 32, 1))
