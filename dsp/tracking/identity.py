@@ -8,7 +8,7 @@ from enum import Enum, auto
 import numpy as np
 
 from dsp.tracking.morphology import Morphology, is_qrs, share_in_input
-from dsp.tracking.mother import Mother
+from dsp.tracking.mother import CLEAR_HEIGHT, Mother
 from dsp.tracking.profile import MATERNAL
 from dsp.tracking.remnants import is_harmonic, is_phase_locked
 from dsp.tracking.residual import Residual
@@ -20,7 +20,7 @@ CLEAR = (1.2, 3.6)  # of `_more_fetal` to tell the hearts apart; and to prefer a
 IN_INPUT = 0.5  # of a train at a multiple of her rate must show before she is cancelled
 MEASURABLE_BEATS = 8
 FAST = 300.0  # samples between beats: 100 bpm
-LARGEST, CLEAR_HEIGHT = 20.0, 12.0  # see `_largest_fetus`
+LARGEST = 20.0  # see `_largest_fetus`
 
 
 class Identity(Enum):

@@ -12,7 +12,7 @@ from dsp.kernel import kernel
 from dsp.primitives.median import median
 from dsp.tracking.matching import CURVATURE, MISFIT
 from dsp.tracking.profile import Profile
-from dsp.tracking.remnants import CLOSE_BY, is_recurring
+from dsp.tracking.remnants import CLOSE_BY, remnant_density
 from dsp.tracking.train import EXPECTED, HEIGHT, ODD, SEEN_HEIGHT, TIME, UNDER_QRS
 
 RATIO = 4  # the column that a table of weighed peaks adds to TIME, HEIGHT, EXPECTED and ODD
@@ -26,7 +26,6 @@ SHAPE_SPREAD = 0.3  # and by this share of its own energy, as beats vary in shap
 BURST = 1.3  # and its neighbours this much more, before the noise there is taken to be louder
 NEIGHBOURS = (18, 70)  # samples away
 SPIKE_DENSITY = 1e-7  # per sample, of artefacts that look exactly like a beat
-RECURRING_DENSITY = 0.004  # and where peaks recur in her cycle: a steady rhythm may pass there, but no extra beat
 LEAST_RATIO = 0.1  # below this, a beat without a peak explains the signal as well
 LEFT, CANCELLED = 0.4, 0.15  # cancelling her may leave this share of a fetal beat, and hides at most this share of them
 GAP_REACH = 2  # cells beside lost samples in which a beat is cut, and may not match
@@ -66,12 +65,12 @@ def _observe(
     for peak in peaks:
         if peak[HEIGHT] > max(LEFT * scale * peak[EXPECTED], SEEN_HEIGHT) and peak[TIME] > origin - CLOSE_BY:
             high[count], count = peak[TIME], count + 1
-    recurring = is_recurring(recent[:, TIME].copy(), high[:count], maternal)
-    return _weigh(recent, scale, recurring), _hidden(recent, scale, signal, origin, maternal, pause)
+    remnants = remnant_density(recent[:, TIME].copy(), high[:count], maternal)
+    return _weigh(recent, scale, remnants), _hidden(recent, scale, signal, origin, maternal, pause)
 
 
 @kernel
-def _weigh(peaks: np.ndarray, scale: float, recurring: np.ndarray) -> np.ndarray:
+def _weigh(peaks: np.ndarray, scale: float, remnants: np.ndarray) -> np.ndarray:
     """A peak that fits the template badly stands in more noise."""
     weighed, count = np.zeros((len(peaks), RATIO + 1)), 0
     usual_misfit = median(peaks[:, MISFIT].copy()) if len(peaks) else 1.0
@@ -91,7 +90,7 @@ def _weigh(peaks: np.ndarray, scale: float, recurring: np.ndarray) -> np.ndarray
         if ratio > LEAST_RATIO and not again:
             row = weighed[count]
             row[TIME], row[HEIGHT], row[EXPECTED], row[ODD] = peak[TIME], peak[HEIGHT] / local, promised, 0
-            row[RATIO] = 1 / (1 / ratio + SPIKE_DENSITY + RECURRING_DENSITY * recurring[i])
+            row[RATIO] = 1 / (1 / ratio + SPIKE_DENSITY + remnants[i])
             count += 1
     return weighed[:count]
 

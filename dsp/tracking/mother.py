@@ -15,6 +15,8 @@ from dsp.tracking.rate import Reading, read_rate
 from dsp.tracking.search import Candidate, Search, complexes
 from dsp.tracking.state import FORGET, HeartState
 from dsp.tracking.train import (
+    INTERVAL,
+    JUMP,
     NO_BEATS,
     ODD,
     POSTERIOR,
@@ -29,6 +31,7 @@ from dsp.tracking.train import (
 
 SURE = 15.0  # nats for a new train to replace the one that is followed
 SETTLED_BEATS = 6  # a template from fewer is searched for again
+CLEAR_HEIGHT = 12.0  # most mothers stand higher, and artefacts that repeat seldom do
 FAINT_HEIGHT = 6.0  # under this, what is taken for her may be an artefact, and what is left of her is no danger
 THORACIC_COHERENCE = 0.3  # a heart that repeats this well in a thoracic lead is the mother's
 DIRECTIONS = 2  # that a search tries once the first has failed
@@ -67,10 +70,13 @@ class Mother:
 
     @property
     def coverage(self) -> float:
-        """The share of the recent past that her trusted intervals fill, those across lost samples too."""
+        """The share of the recent past that her trusted intervals fill. A jump to a faint beat counts for less."""
         origin = max(self._alone.stop - 2 * SEARCH_WINDOW, self._start)
         train = self.train.since(origin)
-        return float(np.diff(train.times) @ (train.beats[1:, SUPPORT] > TRUSTED)) / (self._alone.stop - origin)
+        jumped = np.abs(np.diff(np.log(train.beats[:, INTERVAL]))) > JUMP
+        clear = np.minimum(train.heights[1:] / CLEAR_HEIGHT, 1) ** 2
+        trust = (train.beats[1:, SUPPORT] > TRUSTED) * np.where(jumped, clear, 1)
+        return float(np.diff(train.times) @ trust) / (self._alone.stop - origin)
 
     @property
     def accounted_for(self) -> bool:

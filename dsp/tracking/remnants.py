@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.kernel import kernel
 from dsp.primitives.phase_locking import cycle_phases, phase_locking_value
-from dsp.tracking.train import Train
+from dsp.tracking.train import UNDER_QRS, Train
 
 PHASE_LOCKED = 0.6  # a train that keeps its phase in her cycle this well may be her P or T wave
 HARMONICS, HARMONIC_LOCKED = range(2, 6), 0.35
@@ -12,6 +12,7 @@ HER_RATE, DRIFT_BEATS = 0.12, 12  # a rate within this share of hers must lose h
 HOLE = 1.7  # times her usual interval
 LONGEST_TIE = 16  # beats at one offset from the mother's, for a fetus whose rate has glided onto hers
 GLIDE = 0.1  # no interval changes by more than this share meanwhile; more is a jump to another heart
+QRS_DENSITY, RECURRING_DENSITY = 4e-5, 0.004  # a steady rhythm may pass through remnants, but gains no extra beat
 CLOSE_BY = 1100.0  # samples: two of her cycles
 SAME_OFFSET = 7.0  # samples: two offsets from the mother's beats that differ by less are the same
 
@@ -63,25 +64,29 @@ def tied_shares(times: np.ndarray, beats: np.ndarray, maternal: np.ndarray, reac
         for side in range(2):
             twins = 0
             for k in range(len(beats)):
-                twins += abs(of_beats[k, side] - offsets[i, side]) < reach and abs(beats[k] - times[i]) > 50
+                twins += abs(of_beats[k, side] - offsets[i, side]) < reach and abs(beats[k] - times[i]) > 2 * UNDER_QRS
             excess = (twins - chance - 1.5 * np.sqrt(chance) - 0.5) / len(maternal)
             shares[i] = max(shares[i], excess)
     return shares
 
 
 @kernel
-def is_recurring(times: np.ndarray, peaks: np.ndarray, maternal: np.ndarray) -> np.ndarray:
-    """For each time, whether two of the `peaks` close by have its offset from her beats, as a new remnant soon has."""
+def remnant_density(times: np.ndarray, peaks: np.ndarray, maternal: np.ndarray) -> np.ndarray:
+    """At each time, the chance per sample of a remnant that looks like a beat.
+
+    It is highest where two of the `peaks` close by have the same offset from her beats, as a new remnant soon has.
+    """
     offsets, of_peaks = offsets_from(times, maternal), offsets_from(peaks, maternal)
-    recurring = np.zeros(len(times), np.bool_)
+    density = np.zeros(len(times))
     for i in range(len(times)):
+        density[i] = QRS_DENSITY * _near(offsets[i], 0.0, UNDER_QRS)
         for side in range(2):
             twins = 0
             for k in range(len(peaks)):
-                close = 50 < abs(peaks[k] - times[i]) < CLOSE_BY
+                close = 2 * UNDER_QRS < abs(peaks[k] - times[i]) < CLOSE_BY
                 twins += close and abs(of_peaks[k, side] - offsets[i, side]) < SAME_OFFSET / 2
-            recurring[i] |= twins >= 2
-    return recurring
+            density[i] = RECURRING_DENSITY if twins >= 2 else density[i]
+    return density
 
 
 @kernel
