@@ -14,6 +14,7 @@ BEFORE, AFTER = 150, 300  # samples of a cycle around its beat
 SPLIT = 0.65  # the share of an interval that belongs to the earlier beat's cycle
 QRS = 40  # samples on each side of the beat
 CYCLES = 30  # at most; the memory holds no more at 90 bpm
+LOUD = 1.3  # times the level of the quiet cycles, above which one counts for less
 
 _QRS = slice(BEFORE - QRS, BEFORE + QRS + 1)
 _QRS_TAPER = np.minimum(2 * np.hanning(2 * QRS + 1), 1)[:, None]
@@ -27,7 +28,8 @@ class MaternalModel:
         mean = mean_complex(signal, times)
         times = _align(signal, times, mean, _aligner(mean))
         cycles = snippets(signal, times, -BEFORE, BEFORE + AFTER, 1)
-        self._cycle = _robust_mean(cycles)
+        _trim(cycles, times)
+        self._cycle = _robust_mean(cycles, _quietness(cycles))
         self.qrs = self._cycle[_QRS]
         self._aligner = _aligner(self.qrs)
         self._shapes = _shapes(self.qrs)
@@ -40,7 +42,7 @@ class MaternalModel:
 
 
 def mean_complex(signal: np.ndarray, times: np.ndarray) -> np.ndarray:
-    return _robust_mean(snippets(signal, times, -QRS, 2 * QRS + 1, 1))
+    return _robust_mean(snippets(signal, times, -QRS, 2 * QRS + 1, 1), np.ones((len(times), signal.shape[1])))
 
 
 @kernel
@@ -79,10 +81,32 @@ def _shapes(qrs: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.linalg.qr(shapes.transpose(1, 0, 2))[0].transpose(0, 2, 1))
 
 
+def _quietness(cycles: np.ndarray) -> np.ndarray:
+    """A weight for each cycle and lead. A burst that got into the mean would be put into every quiet cycle."""
+    levels = _levels(cycles)
+    usual = LOUD * np.sort(levels, axis=0)[max(len(levels) // 4, 2)] + 1e-100
+    return (usual / np.maximum(levels, usual)) ** 2
+
+
+@kernel
+def _levels(cycles: np.ndarray) -> np.ndarray:
+    """The mean size of each cycle and lead outside the QRS complex, and a huge one where nothing is known."""
+    count, length, leads = cycles.shape
+    levels = np.empty((count, leads))
+    for n in range(count):
+        for c in range(leads):
+            total, known = 0.0, 0
+            for i in range(0, length, 3):
+                if abs(i - BEFORE) > QRS and not np.isnan(cycles[n, i, c]):
+                    total, known = total + abs(cycles[n, i, c]), known + 1
+            levels[n, c] = total / known if known else 1e100
+    return levels
+
+
 @kernel
 def _align(signal: np.ndarray, times: np.ndarray, qrs: np.ndarray, aligner: np.ndarray) -> np.ndarray:
     times = times.copy()
-    for _ in range(2):
+    for _ in range(3):
         beats = snippets(signal, times, -QRS, 2 * QRS + 1, 1)
         for n in range(len(times)):
             late = 0.0
@@ -95,18 +119,35 @@ def _align(signal: np.ndarray, times: np.ndarray, qrs: np.ndarray, aligner: np.n
 
 
 @kernel
-def _robust_mean(cycles: np.ndarray) -> np.ndarray:
-    """The mean over cycles, in which values far from the others count for little. Zero without two."""
+def _trim(cycles: np.ndarray, times: np.ndarray) -> None:
+    """Blank what belongs to a neighbouring cycle."""
+    for n in range(1, len(times)):
+        interval = times[n] - times[n - 1]
+        cycles[n - 1, BEFORE + int(SPLIT * interval) + 8 :] = np.nan
+        cycles[n, : max(BEFORE - int((1 - SPLIT) * interval) - 8, 0)] = np.nan
+    if len(times) > 1:  # the outer neighbours are unknown, so assume the same intervals
+        cycles[-1, BEFORE + int(SPLIT * (times[-1] - times[-2])) :] = np.nan
+        cycles[0, : max(BEFORE - int((1 - SPLIT) * (times[1] - times[0])), 0)] = np.nan
+
+
+@kernel
+def _robust_mean(cycles: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """The mean over cycles by `trust`, in which values far from the others count for little. Zero without two."""
     count, length, leads = cycles.shape
     flat = cycles.reshape(count, length * leads)
     mean, spread = np.zeros(length * leads), np.full(length * leads, np.inf)
+    prior = np.empty((count, length * leads))
+    for n in range(count):
+        for k in range(length):
+            for c in range(leads):
+                prior[n, k * leads + c] = trust[n, c]
     for _ in range(3):
         total, squares, weights = np.zeros(len(mean)), np.zeros(len(mean)), np.zeros(len(mean))
         for n in range(count):
             for i in range(len(mean)):
                 known = flat[n, i] == flat[n, i]
                 offset = flat[n, i] - mean[i] if known else 0.0
-                weight = 1 / (1 + offset * offset / spread[i]) if known else 0.0
+                weight = prior[n, i] / (1 + offset * offset / spread[i]) if known else 0.0
                 total[i] += weight * offset
                 squares[i] += weight * offset * offset
                 weights[i] += weight

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.tracking.cancel import QRS, mean_complex, without_complexes
+from dsp.tracking.cancel import mean_complex, without_complexes
 from dsp.tracking.likelihood import RATIO, Observations
 from dsp.tracking.matching import NOISE_REACH
 from dsp.tracking.profile import Profile
@@ -66,7 +66,7 @@ class OddComplexes:
         if len(vacancies) and len(normal := train.since(origin).likely_times - origin):
             outputs, sizes = self._outputs(signal, normal)
             times = origin + STRIDE * np.arange(len(outputs), dtype=float)
-            under, sized = near(times, maternal, QRS), (sizes > SIZES[0]) & (sizes < SIZES[1])
+            under, sized = near(times, maternal, 2 * UNDER_QRS), (sizes > SIZES[0]) & (sizes < SIZES[1])
             for before, last in vacancies:
                 if len(rows := np.flatnonzero(sized & (times > before + REFRACTORY) & (times < last))):
                     beats = np.array([each.time for each in self._best if each.nats > PLAIN])

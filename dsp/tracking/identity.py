@@ -20,7 +20,7 @@ CLEAR = (1.2, 3.6)  # of `_more_fetal` to tell the hearts apart; and to prefer a
 IN_INPUT = 0.5  # of a train at a multiple of her rate must show before she is cancelled
 MEASURABLE_BEATS = 8
 FAST = 300.0  # samples between beats: 100 bpm
-LARGEST = 20.0  # see `_largest_fetus`
+LARGEST = 13.0  # see `_largest_fetus`
 
 
 class Identity(Enum):
@@ -45,7 +45,7 @@ def whose(train: Train, residual: Residual, mother: Mother) -> Identity:
     if in_thorax or own.width > WIDEST or not is_qrs(left[:], apart):
         return Identity.NEITHER
     needed = CLEAR[own.interval > hers.interval and could_be_fetal(residual, mother)]
-    plain = _more_fetal(own, hers) > needed and own.size_against(hers) < _largest_fetus(hers, mother)
+    plain = _more_fetal(own, hers) > needed and own.size_against(hers) < _largest_fetus(own, hers, mother)
     return Identity.FETUS if hers_in_thorax or plain else Identity.EITHER
 
 
@@ -70,13 +70,13 @@ def _more_fetal(own: Morphology, other: Morphology) -> float:
     return float(np.log(narrower**3 * faster**2 / own.size_against(other)))
 
 
-def _largest_fetus(hers: Morphology, mother: Mother) -> float:
+def _largest_fetus(own: Morphology, hers: Morphology, mother: Mother) -> float:
     """Over her size. The train may be the mother herself, beside artefacts or ectopic beats that are taken for her.
 
-    That is the likelier, the fainter, wider, slower and more broken "her" train is.
+    That is the likelier, the wider it is, and the fainter, wider, slower and more broken "her" train is.
     """
     clear, slow = min(mother.height / CLEAR_HEIGHT, 1), max(hers.interval / MATERNAL.usual, 1)
-    return float(LARGEST * clear / (hers.width**2 * (slow * np.exp(1 - mother.coverage)) ** 5))
+    return float(LARGEST * clear / (max(own.width, NARROWEST) * hers.width**2 * (slow * np.exp(1 - mother.coverage)) ** 5))
 
 
 def _apart(times: np.ndarray, mother: Mother) -> np.ndarray:

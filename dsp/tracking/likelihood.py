@@ -66,7 +66,11 @@ def _observe(
         if peak[HEIGHT] > max(LEFT * scale * peak[EXPECTED], SEEN_HEIGHT) and peak[TIME] > origin - CLOSE_BY:
             high[count], count = peak[TIME], count + 1
     remnants = remnant_density(recent[:, TIME].copy(), high[:count], maternal)
-    return _weigh(recent, scale, remnants), _hidden(recent, scale, signal, origin, maternal, pause)
+    hidden = _hidden(recent, scale, signal, origin, maternal, pause)
+    for time in high[:count]:  # it may be a beat that is out of time, so there is no plain pause beside it
+        for cell in range(max(int(time - UNDER_QRS - origin) // CELL, 0), int(time + UNDER_QRS - origin) // CELL):
+            hidden[min(cell, len(hidden) - 1)] = max(hidden[min(cell, len(hidden) - 1)], 2 * pause)
+    return _weigh(recent, scale, remnants), hidden
 
 
 @kernel

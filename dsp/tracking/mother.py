@@ -117,7 +117,7 @@ class Mother:
         rest, origin = self._without(self.times)
         moved = self._adopt(Search(rest, origin, _UNCANCELLED, MATERNAL).refine(train, 3), origin)
         if moved:
-            self._alone[origin:][:] = rest
+            self._alone[origin:][:], self.times = rest, self.times[self.times >= self.train.times[0]]
         self.reading = None
         return moved
 

@@ -10,7 +10,8 @@ from dsp.tracking.cancel import AFTER, MaternalModel
 from dsp.tracking.mother import Mother
 from dsp.tracking.profile import FETAL
 
-RELEARN = 5 * RATE_HZ  # samples between models of her cycle
+RELEARN = (3 * RATE_HZ, 7 * RATE_HZ)  # samples between models of her cycle: while it rests on few beats, and later
+MANY_CYCLES = 15
 HUM_BLOCK = 50  # samples: whole periods of both 50 and 60 Hz
 HUM_REACH = 6  # blocks on each side
 
@@ -39,7 +40,7 @@ class Residual:
             ended = maternal[maternal < whole.stop - AFTER // 3]
             if len(ended) >= 3:
                 self._model = MaternalModel(whole[:], ended - whole.start)
-            self._next_model = whole.stop + RELEARN
+            self._next_model = whole.stop + RELEARN[len(ended) >= MANY_CYCLES]
         if self._model:
             origin = since - AFTER
             near = maternal[maternal.searchsorted(origin - AFTER) :]
