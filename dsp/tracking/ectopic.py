@@ -34,6 +34,7 @@ STRIDE = 6  # between outputs
 REFRACTORY = 120  # after the beat before it, which leaves out that beat's T wave
 PAUSE = 140  # before the next normal beat, at least
 MEMORY = 20_000  # of earlier vacancies
+HER_REACH = 65  # on each side of her beat, as an ectopic one of hers is wide too
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,7 +67,7 @@ class OddComplexes:
         if len(vacancies) and len(normal := train.since(origin).likely_times - origin):
             outputs, sizes = self._outputs(signal, normal)
             times = origin + STRIDE * np.arange(len(outputs), dtype=float)
-            under, sized = near(times, maternal, 2 * UNDER_QRS), (sizes > SIZES[0]) & (sizes < SIZES[1])
+            under, sized = near(times, maternal, HER_REACH), (sizes > SIZES[0]) & (sizes < SIZES[1])
             for before, last in vacancies:
                 if len(rows := np.flatnonzero(sized & (times > before + REFRACTORY) & (times < last))):
                     beats = np.array([each.time for each in self._best if each.nats > PLAIN])

@@ -11,14 +11,15 @@ from dsp.tracking.likelihood import observe
 from dsp.tracking.matching import NOISE_REACH, correlations, find_peaks, whiteners
 from dsp.tracking.profile import Profile
 from dsp.tracking.rhythm import forward
-from dsp.tracking.search import Candidate, complexes
+from dsp.tracking.search import Candidate, centre, complexes
 from dsp.tracking.sources import mixed
-from dsp.tracking.train import INTERVAL, ODD, POSTERIOR, SAME_RATE, SUPPORT, TIME, TRUSTED, Train
+from dsp.tracking.train import EXPECTED, HEIGHT, INTERVAL, ODD, POSTERIOR, SUPPORT, TIME, TRUSTED, Train
 
 WINDOW = 2500  # samples over which the train is read afresh at each step
 SETTLED = 400  # samples after which a beat is learned from
 NOISE_MEMORY = 40  # steps
-TEMPLATE_MEMORY = 30  # beats
+TEMPLATE_NOISE = 0.06  # a template averages as many beats as bring its noise down to this share of its energy,
+MEMORY = (12, 60)  # within these limits
 LOUD = 0.6  # of the usual noise: a lead that differs from the template by more moves it less
 
 
@@ -49,8 +50,12 @@ class Follower:
             if beat[POSTERIOR] < 0.5 or beat[ODD]:
                 continue
             self.learned += 1
-            shape = mixed(complexes(signal[:], beat[TIME : TIME + 1] - signal.start, profile)[0], self._mix)
-            _move(self._template, shape, self._usual_noise, 1 / min(self.learned, TEMPLATE_MEMORY))
+            height = max(sum(train.heights.tolist()) / len(train), 3)
+            memory = min(self.learned, max(self._template.size / (TEMPLATE_NOISE * height**2), MEMORY[0]), MEMORY[1])
+            time = beat[TIME : TIME + 1] + centre(self._template, self._usual_noise) * profile.spacing / 2
+            shape = mixed(complexes(signal[:], time - signal.start, profile)[0], self._mix)
+            _move(self._template, shape, self._usual_noise, 1 / memory)
+            self._scale += (min(max(self._scale * beat[HEIGHT] / beat[EXPECTED], 0.4), 1.2) - self._scale) / 10
 
     def _read(self, signal: History, maternal: np.ndarray) -> None:
         """Read the train afresh over the window, from a beat near its start that is certain."""
@@ -58,7 +63,7 @@ class Follower:
         oldest, kept = beats[:, TIME].searchsorted((signal.start, origin))
         if anchor := _anchor(beats, max(kept, 1), origin + WINDOW / 2):
             kept, origin, period = anchor + 1, int(beats[anchor, TIME]), beats[anchor, INTERVAL]
-        seen = observe(self._peaks, self._scale, signal[origin:], origin, maternal, self._profile)
+        seen = observe(self._peaks, self._scale, signal[origin:], origin, maternal, self.train, self._profile)
         seen = self._odd.offer(seen)
         fresh = decode(seen, forward(seen, self.train, self._profile, anchor=period), self._profile)
         self.train = Train(np.concatenate((beats[oldest:kept], fresh.since(origin + 2).beats)))
@@ -82,7 +87,7 @@ class Follower:
 def _anchor(beats: np.ndarray, first: int, until: float) -> int:
     """The first beat from row `first` on that is certain enough to read the rest from, or 0."""
     for i in range(first, len(beats)):
-        steady = abs(beats[i, INTERVAL] / beats[i - 1, INTERVAL] - 1) < SAME_RATE and not beats[i, ODD]
+        steady = abs(beats[i, INTERVAL] / beats[i - 1, INTERVAL] - 1) < 0.1 and not beats[i, ODD]
         if steady and beats[i, TIME] < until and beats[i, POSTERIOR] > 0.5 and beats[i, SUPPORT] > TRUSTED:
             return i
     return 0
@@ -91,9 +96,13 @@ def _anchor(beats: np.ndarray, first: int, until: float) -> int:
 @kernel
 def _blend(noise: np.ndarray, usual: np.ndarray, weight: float) -> None:
     """Move the usual noise toward the oldest block's, then mix it into every block's."""
+    loudness = 1.0
+    for c in range(usual.shape[1]):
+        if usual[0, c, c] > 0:
+            loudness = max(loudness, np.sqrt(noise[0, 0, c, c] / (2 * usual[0, c, c])))
     blocks, mean = noise.reshape(len(noise), -1), usual.reshape(-1)
     for i in range(len(mean)):
-        mean[i] += (blocks[0, i] - mean[i]) / NOISE_MEMORY
+        mean[i] += (blocks[0, i] / loudness - mean[i] / loudness) / NOISE_MEMORY
         for n in range(len(blocks)):
             blocks[n, i] = (blocks[n, i] + weight * mean[i]) / (1 + weight)
 

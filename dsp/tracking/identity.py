@@ -76,7 +76,8 @@ def _largest_fetus(own: Morphology, hers: Morphology, mother: Mother) -> float:
     That is the likelier, the wider it is, and the fainter, wider, slower and more broken "her" train is.
     """
     clear, slow = min(mother.height / CLEAR_HEIGHT, 1), max(hers.interval / MATERNAL.usual, 1)
-    return float(LARGEST * clear / (max(own.width, NARROWEST) * hers.width**2 * (slow * np.exp(1 - mother.coverage)) ** 5))
+    wide = max(own.width, NARROWEST) * hers.width**2
+    return float(LARGEST * clear / (wide * (slow * np.exp(1 - mother.coverage)) ** 5))
 
 
 def _apart(times: np.ndarray, mother: Mother) -> np.ndarray:

@@ -12,14 +12,14 @@ from dsp.kernel import kernel
 from dsp.primitives.median import median
 from dsp.tracking.matching import CURVATURE, MISFIT
 from dsp.tracking.profile import Profile
-from dsp.tracking.remnants import CLOSE_BY, remnant_density
-from dsp.tracking.train import EXPECTED, HEIGHT, ODD, SEEN_HEIGHT, TIME, UNDER_QRS
+from dsp.tracking.remnants import remnant_density, under_qrs
+from dsp.tracking.train import EXPECTED, HEIGHT, ODD, SEEN_HEIGHT, TIME, UNDER_QRS, Train
 
 RATIO = 4  # the column that a table of weighed peaks adds to TIME, HEIGHT, EXPECTED and ODD
 CELL = 4  # samples for each value of `hidden`
 FAINTEST = 2.15  # a beat is assumed to stand at least this high, so that noise alone counts against a heart
 CLEAREST = 6.5  # and at most this high: real noise has heavier tails than a Gaussian
-SIZE_SPREAD = 0.2  # of beats, as a share of the usual size
+SIZE_SPREAD = (0.15, 0.3)  # of beats, as a share of the usual size: in the clear, and where the mother was cancelled
 LARGEST = 1.5  # a peak that is more than a standard deviation over this share of the usual beat is less likely one
 MISFIT_SPREAD = 1.5  # a peak may misfit this much more than the median one,
 SHAPE_SPREAD = 0.3  # and by this share of its own energy, as beats vary in shape
@@ -28,6 +28,7 @@ NEIGHBOURS = (18, 70)  # samples away
 SPIKE_DENSITY = 1e-7  # per sample, of artefacts that look exactly like a beat
 LEAST_RATIO = 0.1  # below this, a beat without a peak explains the signal as well
 LEFT, CANCELLED = 0.4, 0.15  # cancelling her may leave this share of a fetal beat, and hides at most this share of them
+UNMISSABLE = 20.0  # a beat this high leaves a peak even there
 GAP_REACH = 2  # cells beside lost samples in which a beat is cut, and may not match
 
 
@@ -42,19 +43,31 @@ class Observations:
 
 
 def observe(
-    peaks: np.ndarray, scale: float, signal: np.ndarray, origin: int, maternal: np.ndarray, profile: Profile
+    peaks: np.ndarray,
+    scale: float,
+    signal: np.ndarray,
+    origin: int,
+    maternal: np.ndarray,
+    before: Train,
+    profile: Profile,
 ) -> Observations:
     """A beat is `scale` times as high as the template promises. `maternal` are the beats that were cancelled.
 
-    Peaks before `origin` serve only to show where in her cycle she leaves remnants.
+    Peaks before `origin`, and an earlier reading, `before`, serve only to show where in her cycle she leaves remnants.
     """
-    weighed, hidden = _observe(peaks, scale, signal, origin, maternal, profile.pause)
+    weighed, hidden = _observe(peaks, scale, signal, origin, maternal, before.beats, profile.pause)
     return Observations(weighed, hidden, origin, origin + len(signal) - profile.reach)
 
 
 @kernel
 def _observe(
-    peaks: np.ndarray, scale: float, signal: np.ndarray, origin: int, maternal: np.ndarray, pause: float
+    peaks: np.ndarray,
+    scale: float,
+    signal: np.ndarray,
+    origin: int,
+    maternal: np.ndarray,
+    before: np.ndarray,
+    pause: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     first = len(peaks)
     while first and peaks[first - 1, TIME] >= origin:
@@ -63,21 +76,22 @@ def _observe(
     scale = max(scale, FAINTEST / median(recent[:, EXPECTED].copy())) if len(recent) else scale
     high, count = np.empty(len(peaks)), 0
     for peak in peaks:
-        if peak[HEIGHT] > max(LEFT * scale * peak[EXPECTED], SEEN_HEIGHT) and peak[TIME] > origin - CLOSE_BY:
+        if peak[HEIGHT] > max(LEFT * scale * peak[EXPECTED], SEEN_HEIGHT):
             high[count], count = peak[TIME], count + 1
-    remnants = remnant_density(recent[:, TIME].copy(), high[:count], maternal)
+    remnants = remnant_density(recent[:, TIME].copy(), high[:count], before, maternal)
     hidden = _hidden(recent, scale, signal, origin, maternal, pause)
     for time in high[:count]:  # it may be a beat that is out of time, so there is no plain pause beside it
         for cell in range(max(int(time - UNDER_QRS - origin) // CELL, 0), int(time + UNDER_QRS - origin) // CELL):
             hidden[min(cell, len(hidden) - 1)] = max(hidden[min(cell, len(hidden) - 1)], 2 * pause)
-    return _weigh(recent, scale, remnants), hidden
+    return _weigh(recent, scale, remnants, maternal), hidden
 
 
 @kernel
-def _weigh(peaks: np.ndarray, scale: float, remnants: np.ndarray) -> np.ndarray:
+def _weigh(peaks: np.ndarray, scale: float, remnants: np.ndarray, maternal: np.ndarray) -> np.ndarray:
     """A peak that fits the template badly stands in more noise."""
     weighed, count = np.zeros((len(peaks), RATIO + 1)), 0
     usual_misfit = median(peaks[:, MISFIT].copy()) if len(peaks) else 1.0
+    under = under_qrs(peaks[:, TIME].copy(), maternal)
     for i, peak in enumerate(peaks):
         promised = scale * peak[EXPECTED]
         allowed = MISFIT_SPREAD * usual_misfit + SHAPE_SPREAD * peak[HEIGHT] ** 2
@@ -85,7 +99,7 @@ def _weigh(peaks: np.ndarray, scale: float, remnants: np.ndarray) -> np.ndarray:
         local = np.sqrt(max(peak[MISFIT] / allowed, around, 1.0))
         noise = max(local, promised / CLEAREST)
         a = promised / noise
-        z, variance = peak[HEIGHT] / noise, 1 + (SIZE_SPREAD * a) ** 2
+        z, variance = peak[HEIGHT] / noise, 1 + (SIZE_SPREAD[int(under[i])] * a) ** 2
         excess = max(z - LARGEST * a - 1, 0.0)
         z = max(z - 2 * excess, a / 2) if excess else z
         width = min(np.sqrt(2 * np.pi * noise / (a * peak[CURVATURE])), 10.0)
@@ -119,7 +133,7 @@ def _hidden(
         until = (peak[TIME] + peaks[i + 1, TIME]) / 2 if i + 1 < len(peaks) else np.inf
         a = scale * peak[EXPECTED]
         in_the_clear = pause + 0.9 * np.exp(-0.4 * a * a)
-        cancelled = min(np.exp(-0.4 * (LEFT * a) ** 2), CANCELLED) + 2 * pause
+        cancelled = min(np.exp(-0.4 * (LEFT * a) ** 2), CANCELLED) + pause * (2 if a < UNMISSABLE else 1)
         while cell < len(hidden) and origin + cell * CELL < until:
             while m < len(maternal) and maternal[m] < origin + cell * CELL - UNDER_QRS:
                 m += 1

@@ -12,6 +12,7 @@ from dsp.tracking.follower import Follower
 from dsp.tracking.morphology import coherence
 from dsp.tracking.profile import MATERNAL
 from dsp.tracking.rate import Reading, read_rate
+from dsp.tracking.remnants import is_phase_locked
 from dsp.tracking.search import Candidate, Search, complexes
 from dsp.tracking.state import FORGET, HeartState
 from dsp.tracking.train import (
@@ -115,7 +116,9 @@ class Mother:
     def move_to(self, train: Train) -> bool:
         """The heart that she has followed is the fetus, and hers has this train. Returns whether she can follow it."""
         rest, origin = self._without(self.times)
-        moved = self._adopt(Search(rest, origin, _UNCANCELLED, MATERNAL).refine(train, 3), origin)
+        found = Search(rest, origin, _UNCANCELLED, MATERNAL).refine(train, 3)
+        own = found and not is_phase_locked(found.train.likely_times, self.times)  # and not the fetus's T waves
+        moved = self._adopt(found if own else None, origin)
         if moved:
             self._alone[origin:][:], self.times = rest, self.times[self.times >= self.train.times[0]]
         self.reading = None
@@ -192,4 +195,5 @@ class Mother:
 
 
 def _is_current(train: Train, now: int) -> bool:
-    return any(beat[SUPPORT] > 0.5 and beat[POSTERIOR] > 0.5 for beat in train.since(now - OVERDUE).beats.tolist())
+    """Whether it has a recent beat of her usual shape. Others are not cancelled."""
+    return any(min(b[SUPPORT], b[POSTERIOR]) > 0.5 and not b[ODD] for b in train.since(now - OVERDUE).beats.tolist())

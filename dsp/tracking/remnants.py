@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.kernel import kernel
 from dsp.primitives.phase_locking import cycle_phases, phase_locking_value
-from dsp.tracking.train import UNDER_QRS, Train
+from dsp.tracking.train import INTERVAL, TIME, UNDER_QRS, Train
 
 PHASE_LOCKED = 0.6  # a train that keeps its phase in her cycle this well may be her P or T wave
 HARMONICS, HARMONIC_LOCKED = range(2, 6), 0.35
@@ -13,6 +13,7 @@ HOLE = 1.7  # times her usual interval
 LONGEST_TIE = 16  # beats at one offset from the mother's, for a fetus whose rate has glided onto hers
 GLIDE = 0.1  # no interval changes by more than this share meanwhile; more is a jump to another heart
 QRS_DENSITY, RECURRING_DENSITY = 4e-5, 0.004  # a steady rhythm may pass through remnants, but gains no extra beat
+SCATTER = 16.0  # samples over which her remnants scatter
 CLOSE_BY = 1100.0  # samples: two of her cycles
 SAME_OFFSET = 7.0  # samples: two offsets from the mother's beats that differ by less are the same
 
@@ -30,7 +31,7 @@ def is_harmonic(times: np.ndarray, maternal: np.ndarray) -> bool:
 
 
 def shadows_mother(train: Train, interval: float, maternal: np.ndarray) -> bool:
-    """Whether the train has about her interval, and its newest beats have not been seen to drift through her cycle.
+    """Whether the train has about her interval, and its beats at that rate were not seen to drift through her cycle.
 
     In a hole of her own train she was not cancelled, and her cycle is unknown.
     """
@@ -39,7 +40,8 @@ def shadows_mother(train: Train, interval: float, maternal: np.ndarray) -> bool:
     if abs(usual / interval - 1) > HER_RATE:
         return False
     spanning = np.append(maternal[max(maternal.searchsorted(newest.times[0]) - 1, 0) :], newest.times[-1])
-    return bool(np.diff(spanning).max() > HOLE * usual) or is_phase_locked(newest.likely_times, maternal)
+    at_that_rate = newest.times[np.abs(newest.beats[:, INTERVAL] / interval - 1) < HER_RATE]
+    return bool(np.diff(spanning).max() > HOLE * usual) or is_phase_locked(at_that_rate, maternal)
 
 
 def is_captured(train: Train, maternal: np.ndarray) -> bool:
@@ -71,22 +73,37 @@ def tied_shares(times: np.ndarray, beats: np.ndarray, maternal: np.ndarray, reac
 
 
 @kernel
-def remnant_density(times: np.ndarray, peaks: np.ndarray, maternal: np.ndarray) -> np.ndarray:
+def remnant_density(times: np.ndarray, peaks: np.ndarray, beats: np.ndarray, maternal: np.ndarray) -> np.ndarray:
     """At each time, the chance per sample of a remnant that looks like a beat.
 
-    It is highest where two of the `peaks` close by have the same offset from her beats, as a new remnant soon has.
+    There are some under her QRS, and at the offsets from her beats where the high `peaks` that are not among the table
+    of `beats` gather. A new remnant, which may have been taken for beats, shows in two close by at the same offset.
     """
+    untaken, count, b = np.empty(len(peaks)), 0, 0
+    for time in peaks:
+        while b < len(beats) and beats[b, TIME] < time - SAME_OFFSET / 2:
+            b += 1
+        untaken[count], count = time, count + (b == len(beats) or beats[b, TIME] > time + SAME_OFFSET / 2)
+    density, under = tied_shares(times, untaken[:count], maternal, SCATTER), under_qrs(times, maternal)
     offsets, of_peaks = offsets_from(times, maternal), offsets_from(peaks, maternal)
-    density = np.zeros(len(times))
     for i in range(len(times)):
-        density[i] = QRS_DENSITY * _near(offsets[i], 0.0, UNDER_QRS)
+        recurring = False
         for side in range(2):
             twins = 0
             for k in range(len(peaks)):
                 close = 2 * UNDER_QRS < abs(peaks[k] - times[i]) < CLOSE_BY
                 twins += close and abs(of_peaks[k, side] - offsets[i, side]) < SAME_OFFSET / 2
-            density[i] = RECURRING_DENSITY if twins >= 2 else density[i]
+            recurring |= twins >= 2
+        density[i] = density[i] / SCATTER + RECURRING_DENSITY * recurring + QRS_DENSITY * under[i]
     return density
+
+
+@kernel
+def under_qrs(times: np.ndarray, maternal: np.ndarray) -> np.ndarray:
+    under = np.empty(len(times), np.bool_)
+    for i, offsets in enumerate(offsets_from(times, maternal)):
+        under[i] = _near(offsets, 0.0, UNDER_QRS)
+    return under
 
 
 @kernel

@@ -85,7 +85,7 @@ class Search:
             templates = self._templates(times, weights, len(self._starts))
             peaks = self._peaks(templates[:-1])
             scale = _scale(peaks, times + self._origin)
-            seen = self._observe(peaks, scale)
+            seen = self._observe(peaks, scale, train)
             train, score = self._decode(seen, train)
             found = Candidate(train, score, seen, peaks, templates[-1], scale, self._usual_noise, self._mix)
         return found if len(train.likely_times) >= FEWEST_BEATS else None
@@ -94,14 +94,14 @@ class Search:
         peaks = self._peaks(template[None].repeat(len(self._starts), 0))
         tallest = np.sort(peaks[:, HEIGHT])[-max(int(len(self._signal) / self._profile.usual / 2), 1) :]
         peaks[:, EXPECTED] = max([SEEN_HEIGHT, *tallest[:1]])  # a seed's own size means nothing
-        return self._decode(self._observe(peaks, 1.0), NO_BEATS)
+        return self._decode(self._observe(peaks, 1.0, NO_BEATS), NO_BEATS)
 
     def _decode(self, seen: Observations, before: Train) -> tuple[Train, float]:
         chain = forward(seen, before, self._profile, ENTRY)
         return decode(seen, chain, self._profile), chain.nats
 
-    def _observe(self, peaks: np.ndarray, scale: float) -> Observations:
-        return observe(peaks, scale, self._signal, self._origin, self._maternal, self._profile)
+    def _observe(self, peaks: np.ndarray, scale: float, before: Train) -> Observations:
+        return observe(peaks, scale, self._signal, self._origin, self._maternal, before, self._profile)
 
     def _peaks(self, templates: np.ndarray) -> np.ndarray:
         return find_peaks(self._signal, self._origin, self._starts, self._factors, templates, self._profile.spacing)

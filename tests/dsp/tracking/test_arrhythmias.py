@@ -65,6 +65,15 @@ def test_wide_bigeminy_is_not_shown_at_half_its_rate(seed, ratio):
     assert wrong <= 0.02
 
 
+@pytest.mark.parametrize("seed", range(7730, 7734))
+def test_faint_wide_beats_count_once_they_recur(seed):
+    options = {"abdominal": 2, "fetal_ratio": 0.15, "noise": Noise(white_uv=4)}
+    run, truth = run_with(seed, Arrhythmia("trigeminy", 15, wide=True), **options)
+    wide_s = truth.fetal_beats_s[(truth.fetal_kinds == "wide") & (truth.fetal_beats_s > 25)]
+    assert np.mean([kind == "ectopic" for kind in kinds_at(run, wide_s)]) >= 0.8
+    assert run.mean_right_and_wrong(25)[1] == 0
+
+
 @pytest.mark.parametrize("leads", [1, 4])
 def test_the_tall_t_wave_of_a_slow_heart_is_no_beat(leads):
     run, _ = run_with(7665, Arrhythmia("heart_block", bpm=50), 40, abdominal=leads, fetal_t_size=2.5)
@@ -102,6 +111,13 @@ def test_a_fetus_larger_than_the_mother_is_never_given_as_her(ratio):
     assert all((step.rate.maternal_bpm or 80) < 100 for step in run.steps)
 
 
+@pytest.mark.parametrize(("seed", "bpm", "ratio"), [(7740, 105, 0.7), (7741, 90, 0.6), (7742, 150, 1.2)])
+def test_a_large_fetus_is_known_by_its_narrow_complex_even_when_slow(seed, bpm, ratio):
+    right, wrong = Run.simulated(30, seed, fetal_bpm=bpm, fetal_ratio=ratio, maternal_bpm=78).right_and_wrong()
+    assert right >= 0.95
+    assert wrong == 0
+
+
 MATERNAL = [
     Arrhythmia("paced"),
     Arrhythmia("dual_paced"),
@@ -122,6 +138,13 @@ def test_a_sick_mother_gives_no_fetal_rate_but_her_fetus_does(seed, arrhythmia):
     right, wrong = Run.simulated(40, seed, **options).right_and_wrong()
     assert right >= 0.85
     assert wrong <= 0.01
+
+
+@pytest.mark.parametrize("seed", [7721, 7728])
+def test_a_mother_who_is_followed_only_by_her_odd_beats_is_searched_for_again(seed):
+    run = Run.simulated(35, seed, abdominal=2, maternal_arrhythmias=(Arrhythmia("dual_paced", 20),))
+    assert run.right_and_wrong()[1] * 25 <= 1
+    assert run.shown(30) == 1
 
 
 def test_pacing_spikes_that_begin_in_mid_run_are_known_as_hers_within_a_second():

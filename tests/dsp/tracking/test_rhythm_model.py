@@ -7,12 +7,11 @@ import pytest
 
 from dsp.tracking import rhythm
 from dsp.tracking.decoding import decode
-from dsp.tracking.likelihood import CELL, Observations
+from dsp.tracking.likelihood import CELL, Observations, observe
 from dsp.tracking.profile import FETAL
 from dsp.tracking.rate import read_rate
-from dsp.tracking.train import INTERVAL, NO_BEATS, SUPPORT, TRUSTED
-
-ENTRY = 1e-4
+from dsp.tracking.rhythm import ENTRY
+from dsp.tracking.train import HEIGHT, INTERVAL, NO_BEATS, SUPPORT, TRUSTED
 
 
 def observed(times, ratios, end, hidden=FETAL.pause):
@@ -91,6 +90,22 @@ def test_a_beat_without_a_peak_is_a_pause_or_inferred_or_lost(hidden, intervals)
     seen = observed(np.delete(215.0 * np.arange(1, 16), 8), 1e4, 3300)
     seen.hidden[1900 // CELL : 1970 // CELL] = hidden
     np.testing.assert_array_equal(read(seen).beats[8:-5, INTERVAL], intervals)
+
+
+@pytest.mark.parametrize(("height", "beats"), [(1.5, 14), (5, 15)])
+def test_there_is_no_pause_beside_a_tall_peak_that_is_out_of_time(height, beats):
+    peaks = np.array([(215.0 * n, 8, 8, 30, 1) for n in range(1, 16)])
+    peaks[8, :2] = 215 * 9 - 20, height
+    train = read(observe(peaks, 1.0, np.ones((3300, 1)), 0, np.empty(0), NO_BEATS, FETAL))
+    assert len(train) == beats
+
+
+@pytest.mark.parametrize(("height", "last_bpm", "shown"), [(8, 140, True), (2.8, 140, False), (2.8, 70, True)])
+def test_only_clear_beats_halve_a_rate(height, last_bpm, shown):
+    train = read(observed(430.0 * np.arange(1, 16), 1e6, 6500))
+    train.beats[:, HEIGHT] = height
+    reading = read_rate(train, 0, 6500, last_bpm)
+    assert (reading and round(reading.bpm)) == (70 if shown else None)
 
 
 def test_an_interval_that_could_be_another_has_little_support():

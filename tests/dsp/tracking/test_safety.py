@@ -65,6 +65,15 @@ def test_a_racing_mother_beside_a_faint_slow_artefact_is_no_fetus(seed):
     assert run.shown() == 0
 
 
+@pytest.mark.parametrize("seed", range(8170, 8176))
+def test_nor_is_she_when_her_complex_is_narrow_and_the_artefact_appears_later(seed):
+    random, time_s = np.random.default_rng(seed), np.arange(20_000)[:, None] / 500
+    hers, slow = np.cumsum(random.normal(0.3, 0.004, 140)), 14 + np.cumsum(random.normal(1, 0.02, 26))
+    narrow, wide = (np.exp(-(((time_s - at) / s) ** 2)).sum(axis=1) for at, s in ((hers, 0.007), (slow, 0.025)))
+    samples = 40 * narrow + 30 * wide + random.normal(0, 8, len(time_s))
+    assert Run.of(samples[:, None], 500, [Channel("a", "abdominal")]).shown() == 0
+
+
 @pytest.mark.parametrize("leads", [1, 4])
 @pytest.mark.parametrize("then_bpm", [45, 80, 140, 175])
 def test_the_rate_is_blank_within_5_s_of_the_last_beat(leads, then_bpm):
@@ -83,7 +92,7 @@ def test_a_fetus_that_fades_into_the_noise_is_not_followed_there(seed):
     assert run.shown(55) == 0
 
 
-@pytest.mark.parametrize("seed", [*range(8), 12, 14, 15])
+@pytest.mark.parametrize("seed", [*range(8), 12, 14, 15, 29, 36, 60])
 def test_a_mother_who_changes_shape_as_the_fetus_stops_is_not_taken_for_it(seed):
     samples = simulate(Scenario(500, abdominal=3, maternal_bpm=115, fetal_stops_s=15), 40, seed).samples
     moved = np.concatenate([samples[:7500, 0], np.full(500, np.nan), samples[8000:, 1]])
