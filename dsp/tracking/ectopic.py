@@ -3,8 +3,8 @@
 A ventricular beat is two or three times as wide as a normal one, and may point anywhere. So wherever the train leaves
 a vacancy, the signal less its normal beats is filtered with a complex wavelet of that width. Each output is weighed
 against the noise around it: as a complex of any shape, and as one of the shape that earlier vacancies held. The best of
-a vacancy is offered to the rhythm model as one more peak. So a plain complex counts at once, and a faint one when it
-recurs.
+a vacancy is offered to the rhythm model as one more peak, with the evidence of the vacancies before it that held one as
+long after their beat. So a plain complex counts at once, and a faint one when it recurs.
 """
 
 from dataclasses import dataclass, replace
@@ -28,11 +28,14 @@ TAILS = 1.3  # the noise is taken to be this much more powerful, as it is not Ga
 NEW_SHAPE = 5.0  # nats that it costs: for each lead, and once more for all
 PLAIN = 4.5  # nats for a complex to be offered
 CERTAIN = 11.0  # and the most: it then outweighs a pause or a hidden beat, but is not put into a steady rhythm
+ABSENT = -1.0  # a complex with fewer nats of its own gains nothing from earlier ones
+VACANCY = 0.5  # nats that each vacancy takes from a run of complexes, so that noise adds up to none
 
 # In samples.
 STRIDE = 6  # between outputs
 REFRACTORY = 120  # after the beat before it, which leaves out that beat's T wave
 PAUSE = 140  # before the next normal beat, at least
+COUPLING = 10  # the spread of the time from a beat to the ectopic one that it sets off
 MEMORY = 20_000  # of earlier vacancies
 HER_REACH = 65  # on each side of her beat, as an ectopic one of hers is wide too
 
@@ -42,9 +45,11 @@ class _Complex:
     """The best of a vacancy."""
 
     time: float
+    coupling: float  # the time since the beat before it
     output: np.ndarray
     height: float
-    nats: float
+    own: float  # nats
+    nats: float  # with those of its run
 
 
 class OddComplexes:
@@ -73,7 +78,7 @@ class OddComplexes:
                     beats = np.array([each.time for each in self._best if each.nats > PLAIN])
                     quiet = (sizes > 0) & ~near(times, beats, len(self._wavelet) * 2)
                     noise = _noise(outputs, rows, under, quiet, len(self._wavelet) * 2)
-                    self._best.append(self._weigh(outputs[rows], noise, times[rows]))
+                    self._best.append(self._weigh(outputs[rows], noise, times[rows], before))
         before = [each for each in self._plain if each.time > origin]
         self._plain = [each for each in self._best if each.time > origin and each.nats > PLAIN]
         return self._plain != before
@@ -101,13 +106,13 @@ class OddComplexes:
         of_usual = _filtered(np.concatenate((padding, usual, padding)), self._wavelet)
         return outputs, (abs(outputs) ** 2).sum(axis=1) / ((abs(of_usual) ** 2).sum(axis=1).max() + 1e-100)
 
-    def _weigh(self, outputs: np.ndarray, noise: np.ndarray, times: np.ndarray) -> _Complex:
+    def _weigh(self, outputs: np.ndarray, noise: np.ndarray, times: np.ndarray, before: float) -> _Complex:
         inverse = np.linalg.inv(TAILS * noise)
         white = np.einsum("rab,rb->ra", inverse, outputs)
         energies = (outputs.conj() * white).real.sum(axis=1)
         nats = energies - NEW_SHAPE * (outputs.shape[1] + 1)
         if self._best:
-            held = (1 + np.tanh([each.nats / 2 for each in self._best])) / 2 + 1e-9  # the chance that each was a beat
+            held = (1 + np.tanh([each.own / 2 for each in self._best])) / 2 + 1e-9  # the chance that each was a beat
             shapes = np.array([each.output for each in self._best])
             values, vectors = np.linalg.eigh((shapes.T * held / held.sum()) @ shapes.conj())
             shape = vectors[:, -1] * np.sqrt(values[-1])
@@ -115,8 +120,17 @@ class OddComplexes:
             z, variance = abs(white @ shape.conj()) / a, 1 + 0.1 * a * a
             known = z * z - (z - a) ** 2 / variance - np.log(variance * (1 + 4 * np.pi * a * z)) / 2  # at any phase
             nats = np.maximum(nats, known + np.log(held.mean()))
-        best = nats.argmax()
-        return _Complex(times[best], outputs[best], np.sqrt(2 * energies[best]), nats[best])
+        total = nats + (nats > ABSENT) * self._run(times - before)
+        best = total.argmax()
+        height = np.sqrt(2 * energies[best])
+        return _Complex(times[best], times[best] - before, outputs[best], height, nats[best], total[best])
+
+    def _run(self, couplings: np.ndarray) -> np.ndarray:
+        """For each, the nats that the newest vacancies held a complex at that coupling, as in bigeminy."""
+        earlier = self._best[::-1]
+        alike = np.exp(-(((couplings[:, None] - [each.coupling for each in earlier]) / COUPLING) ** 2) / 2)
+        runs = (alike * np.minimum([each.own for each in earlier], PLAIN) - VACANCY).cumsum(axis=1)
+        return np.minimum(runs.max(axis=1, initial=0), CERTAIN)
 
 
 def _noise(outputs: np.ndarray, rows: np.ndarray, under: np.ndarray, quiet: np.ndarray, own: int) -> np.ndarray:
