@@ -7,7 +7,7 @@ from dsp.tracking import rhythm
 from dsp.tracking.likelihood import CELL, Observations
 from dsp.tracking.profile import Profile
 from dsp.tracking.rhythm import BEATS, LAST, NEXT, ODDS, ONWARD, PERIOD, SHARE, SOURCE, closeness, deviation, missed
-from dsp.tracking.train import COLUMNS, INTERVAL, JUMP, POSTERIOR, SAME_RATE, SUPPORT, TIME, Train
+from dsp.tracking.train import COLUMNS, INTERVAL, JUMP, ODD, POSTERIOR, SAME_RATE, SUPPORT, TIME, Train
 
 CLEAR_PAUSE = 1.05  # times the chance of a pause: a beat that could hide no better than that was not there
 UNLIKELY = 1e-4  # a state under this probability is passed over
@@ -88,8 +88,8 @@ def _beats(
     for j, s in path:
         period, beats = states[PERIOD, s], int(states[BEATS, s])
         support = _support(peaks, states, first, posterior, intervals, j, s) if beats >= 0 else 0.0
-        early = _skipped(table[:n], period) if beats == 0 else 0.0
-        if early > 0 and hidden[int(time + early - origin) // CELL] >= clear:
+        early, odd = _skipped(table[:n], period) if beats == 0 else (0.0, False)
+        if early > 0 and (odd or hidden[int(time + early - origin) // CELL] >= clear):  # an odd one hides anywhere
             whole = _is_whole(hidden, time - origin, time + early - origin)
             table[n, TIME], table[n, INTERVAL], table[n, SUPPORT] = time + early, early if whole else np.nan, support
             n += 1
@@ -113,13 +113,14 @@ def _beats(
 
 
 @kernel
-def _skipped(beats: np.ndarray, interval: float) -> float:
-    """Where bigeminy puts a beat within a jump as long as both its intervals, or 0."""
-    if len(beats) < 4:
-        return 0.0
-    first, second = beats[-2, INTERVAL], beats[-1, INTERVAL]
-    coupled = abs(first / second - 1) > JUMP and abs(beats[-4, INTERVAL] / first - 1) < SAME_RATE
-    return first if coupled and abs((first + second) / interval - 1) < SAME_RATE / 2 else 0.0
+def _skipped(beats: np.ndarray, interval: float) -> tuple[float, bool]:
+    """Where bigeminy or trigeminy puts a beat within a jump as long as two of its intervals, or 0; and if it is odd."""
+    for cycle in range(2, min(len(beats) // 2, 3) + 1):
+        first, second = beats[-cycle, INTERVAL], beats[1 - cycle, INTERVAL]
+        coupled = abs(first / second - 1) > JUMP and abs(beats[-2 * cycle, INTERVAL] / first - 1) < SAME_RATE
+        if coupled and abs((first + second) / interval - 1) < SAME_RATE / 2:
+            return first, beats[-cycle, ODD] > 0
+    return 0.0, False
 
 
 @kernel

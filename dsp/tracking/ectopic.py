@@ -29,6 +29,7 @@ NEW_SHAPE = 5.0  # nats that it costs: for each lead, and once more for all
 PLAIN = 4.5  # nats for a complex to be offered
 CERTAIN = 11.0  # and the most: it then outweighs a pause or a hidden beat, but is not put into a steady rhythm
 ABSENT = -1.0  # a complex with fewer nats of its own gains nothing from earlier ones
+FAINT = 2 * CERTAIN  # a plainer one, such as a beat of the mother's that was missed, says nothing of faint ones
 VACANCY = 0.5  # nats that each vacancy takes from a run of complexes, so that noise adds up to none
 
 # In samples.
@@ -126,10 +127,11 @@ class OddComplexes:
         return _Complex(times[best], times[best] - before, outputs[best], height, nats[best], total[best])
 
     def _run(self, couplings: np.ndarray) -> np.ndarray:
-        """For each, the nats that the newest vacancies held a complex at that coupling, as in bigeminy."""
+        """For each, the nats that the newest vacancies held a faint complex at that coupling, as in bigeminy."""
         earlier = self._best[::-1]
         alike = np.exp(-(((couplings[:, None] - [each.coupling for each in earlier]) / COUPLING) ** 2) / 2)
-        runs = (alike * np.minimum([each.own for each in earlier], PLAIN) - VACANCY).cumsum(axis=1)
+        faint = [min(each.own, PLAIN) if each.own < FAINT else 0.0 for each in earlier]
+        runs = (alike * faint - VACANCY).cumsum(axis=1)
         return np.minimum(runs.max(axis=1, initial=0), CERTAIN)
 
 
