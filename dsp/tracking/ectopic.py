@@ -16,6 +16,7 @@ from dsp.tracking.cancel import mean_complex, without_complexes
 from dsp.tracking.likelihood import RATIO, Observations
 from dsp.tracking.matching import NOISE_REACH
 from dsp.tracking.profile import Profile
+from dsp.tracking.remnants import offsets_from
 from dsp.tracking.train import EXPECTED, HEIGHT, ODD, SEEN_HEIGHT, TIME, UNDER_QRS, Train, near
 
 TYPICAL = 0.65  # a beat under this share of the expected height, or as far over it, may be of another shape
@@ -79,7 +80,7 @@ class OddComplexes:
                     beats = np.array([each.time for each in self._best if each.nats > PLAIN])
                     quiet = (sizes > 0) & ~near(times, beats, len(self._wavelet) * 2)
                     noise = _noise(outputs, rows, under, quiet, len(self._wavelet) * 2)
-                    self._best.append(self._weigh(outputs[rows], noise, times[rows], before))
+                    self._best.append(self._weigh(outputs[rows], noise, times[rows], before, maternal))
         before = [each for each in self._plain if each.time > origin]
         self._plain = [each for each in self._best if each.time > origin and each.nats > PLAIN]
         return self._plain != before
@@ -107,7 +108,9 @@ class OddComplexes:
         of_usual = _filtered(np.concatenate((padding, usual, padding)), self._wavelet)
         return outputs, (abs(outputs) ** 2).sum(axis=1) / ((abs(of_usual) ** 2).sum(axis=1).max() + 1e-100)
 
-    def _weigh(self, outputs: np.ndarray, noise: np.ndarray, times: np.ndarray, before: float) -> _Complex:
+    def _weigh(
+        self, outputs: np.ndarray, noise: np.ndarray, times: np.ndarray, before: float, maternal: np.ndarray
+    ) -> _Complex:
         inverse = np.linalg.inv(TAILS * noise)
         white = np.einsum("rab,rb->ra", inverse, outputs)
         energies = (outputs.conj() * white).real.sum(axis=1)
@@ -121,18 +124,25 @@ class OddComplexes:
             z, variance = abs(white @ shape.conj()) / a, 1 + 0.1 * a * a
             known = z * z - (z - a) ** 2 / variance - np.log(variance * (1 + 4 * np.pi * a * z)) / 2  # at any phase
             nats = np.maximum(nats, known + np.log(held.mean()))
-        total = nats + (nats > ABSENT) * self._run(times - before)
+        total = nats + (nats > ABSENT) * self._run(times, before, maternal)
         best = total.argmax()
         height = np.sqrt(2 * energies[best])
         return _Complex(times[best], times[best] - before, outputs[best], height, nats[best], total[best])
 
-    def _run(self, couplings: np.ndarray) -> np.ndarray:
-        """For each, the nats that the newest vacancies held a faint complex at that coupling, as in bigeminy."""
-        earlier = self._best[::-1]
-        alike = np.exp(-(((couplings[:, None] - [each.coupling for each in earlier]) / COUPLING) ** 2) / 2)
-        faint = [min(each.own, PLAIN) if each.own < FAINT else 0.0 for each in earlier]
-        runs = (alike * faint - VACANCY).cumsum(axis=1)
-        return np.minimum(runs.max(axis=1, initial=0), CERTAIN)
+    def _run(self, times: np.ndarray, before: float, maternal: np.ndarray) -> np.ndarray:
+        """For each time, the nats that the newest vacancies held a faint complex as long after their beat.
+
+        One at the same offset from the mother's beats does not count, since it may be hers.
+        """
+        earlier = np.array([(each.time, each.coupling, each.own) for each in self._best]).reshape(-1, 3)
+        then, couplings, own = np.ascontiguousarray(earlier.T)
+        hers = np.nan_to_num(_alike(offsets_from(times, maternal)[:, 0], offsets_from(then, maternal)[:, 0]))
+        nats = _alike(times - before, couplings) * (1 - hers) * np.minimum(own, PLAIN) * (own < FAINT)
+        return np.minimum((nats - VACANCY)[:, ::-1].cumsum(axis=1).max(axis=1, initial=0), CERTAIN)
+
+
+def _alike(delays: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.exp(-(((delays[:, None] - others) / COUPLING) ** 2) / 2)
 
 
 def _noise(outputs: np.ndarray, rows: np.ndarray, under: np.ndarray, quiet: np.ndarray, own: int) -> np.ndarray:
