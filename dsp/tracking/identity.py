@@ -9,12 +9,13 @@ import numpy as np
 
 from dsp.tracking.morphology import Morphology, is_qrs, share_in_input
 from dsp.tracking.mother import CLEAR_HEIGHT, Mother
-from dsp.tracking.profile import MATERNAL
+from dsp.tracking.profile import FETAL, MATERNAL
 from dsp.tracking.remnants import is_harmonic, is_phase_locked
 from dsp.tracking.residual import Residual
 from dsp.tracking.train import ODD, SEEN_HEIGHT, UNDER_QRS, Train, near
 
-WIDEST = 1.15  # a fetal QRS has a `width` of about 0.5, an adult's 1.3, and a P wave or a ventricular beat over 2
+WIDEST = 1.05  # a fetal QRS has a `width` of about 0.5, an adult's 1.3, and a P wave or a ventricular beat over 2
+DOUBTFUL = 1.15  # a lone heart that is narrower may be a fetus
 NARROWEST = 0.45  # less tells no more, as noise can make any faint complex seem that narrow
 CLEAR = (1.2, 3.6)  # of `_more_fetal` to tell the hearts apart; and to prefer a train to a faster one that may be fetal
 IN_INPUT = 0.5  # of a train at a multiple of her rate must show before she is cancelled
@@ -61,7 +62,7 @@ def could_be_fetal(residual: Residual, mother: Mother) -> bool:
     """Whether the heart that is taken for hers is fast and narrow enough to be a fetus larger than her."""
     if len(mother.times) < 3 or np.median(np.diff(mother.times[-9:])) > FAST or mother.in_thorax(mother.times):
         return False
-    return _hers(residual, mother).width < WIDEST
+    return _hers(residual, mother).width < DOUBTFUL
 
 
 def _more_fetal(own: Morphology, other: Morphology) -> float:
@@ -73,11 +74,11 @@ def _more_fetal(own: Morphology, other: Morphology) -> float:
 def _largest_fetus(own: Morphology, hers: Morphology, mother: Mother) -> float:
     """Over her size. The train may be the mother herself, beside artefacts or ectopic beats that are taken for her.
 
-    That is the likelier, the wider it is, and the fainter, wider, slower and more broken "her" train is.
+    That is the likelier, the wider and slower it is, and the fainter, wider, slower and more broken "her" train is.
     """
     clear, slow = min(mother.height / CLEAR_HEIGHT, 1), max(hers.interval / MATERNAL.usual, 1)
-    wide = max(own.width, NARROWEST) * hers.width**2
-    return float(LARGEST * clear / (wide * (slow * np.exp(1 - mother.coverage)) ** 5))
+    adult = max(own.width, NARROWEST) * max(own.interval / FETAL.usual, 1) ** 3
+    return float(LARGEST * clear / (adult * hers.width**2 * (slow * np.exp(1 - mother.coverage)) ** 5))
 
 
 def _apart(times: np.ndarray, mother: Mother) -> np.ndarray:

@@ -14,8 +14,9 @@ from dsp.step import RATE_HZ
 
 SNR_LIMITS = (0.1, 1e6)  # under -10 dB, a few seconds of beats tell nothing
 QRS_HZ = (19.0, 65.0)  # below lie P waves, adult ectopic beats and motion; above, muscle and rounding
-MAINS_PERIODS = (8, 10)  # samples, at 60 and 50 Hz
-MOST_RINGING = 0.5  # hum that changes faster than it can be cancelled leaves a burst in every step
+TONE_PERIODS = range(8, 27)  # samples: QRS_HZ, with mains hum at 8 and 10
+MOST_RINGING = 0.5  # a steady tone offers a peak in every period, and hum that is not quite cancelled in every step
+LEAST_SHARED = 0.1  # of a beat's energy; what faint beats seem to share below it is mostly noise
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,11 +47,11 @@ class Morphology:
 
 
 def is_qrs(signal: np.ndarray, times: np.ndarray) -> bool:
-    """Whether the complex at `times` is about as sharp as a fetal QRS, and does not ring as a burst of hum does."""
+    """Whether the complex at `times` is about as sharp as a fetal QRS, and does not ring as a tone or hum does."""
     beats, typical = _evened(signal, times)
     beats /= np.sqrt(typical)
     radians = np.sqrt(max(2 - 2 * _correlation(beats, 1), 0))  # its RMS frequency, for each sample
-    ringing = max(_correlation(beats, lag) for lag in MAINS_PERIODS)
+    ringing = max(_correlation(beats, lag, LEAST_SHARED * beats.shape[2]) for lag in TONE_PERIODS)
     return bool(QRS_HZ[0] < radians * RATE_HZ / (2 * np.pi) < QRS_HZ[1] and ringing < MOST_RINGING)
 
 
@@ -111,10 +112,10 @@ def _evened(signal: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return beats * np.sqrt(typical / np.maximum(energies, typical)), typical
 
 
-def _correlation(beats: np.ndarray, lag: int) -> float:
-    """Of what the beats share with itself, `lag` samples on."""
+def _correlation(beats: np.ndarray, lag: int, least: float = 1e-9) -> float:
+    """Of what the beats share with itself, `lag` samples on. Its energy counts as at least `least`."""
     alike, unlike = (_shared_energy(each(beats[:, lag:], beats[:, :-lag])).sum() for each in (np.add, np.subtract))
-    return float((alike - unlike) / max(alike + unlike, 1e-9))
+    return float((alike - unlike) / max(alike + unlike, 4 * least))
 
 
 @kernel
