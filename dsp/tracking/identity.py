@@ -7,15 +7,15 @@ from enum import Enum, auto
 
 import numpy as np
 
-from dsp.tracking.morphology import Morphology, is_qrs, share_in_input
+from dsp.tracking.morphology import Morphology, is_qrs, share_in_input, tone_share
 from dsp.tracking.mother import CLEAR_HEIGHT, Mother
 from dsp.tracking.profile import FETAL, MATERNAL
 from dsp.tracking.remnants import is_harmonic, is_phase_locked
 from dsp.tracking.residual import Residual
 from dsp.tracking.train import ODD, SEEN_HEIGHT, UNDER_QRS, Train, near
 
-WIDEST = 1.05  # a fetal QRS has a `width` of about 0.5, an adult's 1.3, and a P wave or a ventricular beat over 2
-DOUBTFUL = 1.15  # a lone heart that is narrower may be a fetus
+WIDEST = 1.15  # a fetal QRS has a `width` of about 0.5, an adult's 1.3, and a P wave or a ventricular beat over 2
+PACED, WIDEST_BESIDE_PACED = 1.75, 1.0  # beside a wider QRS, as in pacing or heart block, her P waves may run free
 NARROWEST = 0.45  # less tells no more, as noise can make any faint complex seem that narrow
 CLEAR = (1.2, 3.6)  # of `_more_fetal` to tell the hearts apart; and to prefer a train to a faster one that may be fetal
 IN_INPUT = 0.5  # of a train at a multiple of her rate must show before she is cancelled
@@ -43,7 +43,8 @@ def whose(train: Train, residual: Residual, mother: Mother) -> Identity:
     in_thorax, hers_in_thorax = mother.in_thorax(times), mother.in_thorax(mother.times)
     if not hers_in_thorax and (in_thorax or _more_fetal(own, hers) < -CLEAR[0]):
         return Identity.MOTHER
-    if in_thorax or own.width > WIDEST or not is_qrs(left[:], apart):
+    widest = (WIDEST if hers.width < PACED else WIDEST_BESIDE_PACED) * (1 - tone_share(left[:], apart))
+    if in_thorax or own.width > widest or not is_qrs(left[:], apart):
         return Identity.NEITHER
     needed = CLEAR[own.interval > hers.interval and could_be_fetal(residual, mother)]
     plain = _more_fetal(own, hers) > needed and own.size_against(hers) < _largest_fetus(own, hers, mother)
@@ -62,7 +63,7 @@ def could_be_fetal(residual: Residual, mother: Mother) -> bool:
     """Whether the heart that is taken for hers is fast and narrow enough to be a fetus larger than her."""
     if len(mother.times) < 3 or np.median(np.diff(mother.times[-9:])) > FAST or mother.in_thorax(mother.times):
         return False
-    return _hers(residual, mother).width < DOUBTFUL
+    return _hers(residual, mother).width < WIDEST
 
 
 def _more_fetal(own: Morphology, other: Morphology) -> float:

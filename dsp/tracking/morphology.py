@@ -16,6 +16,7 @@ SNR_LIMITS = (0.1, 1e6)  # under -10 dB, a few seconds of beats tell nothing
 QRS_HZ = (19.0, 65.0)  # below lie P waves, adult ectopic beats and motion; above, muscle and rounding
 TONE_PERIODS = range(8, 27)  # samples: QRS_HZ, with mains hum at 8 and 10
 MOST_RINGING = 0.5  # a steady tone offers a peak in every period, and hum that is not quite cancelled in every step
+ENDS = 8  # samples at each end of a complex, which a fetal QRS hardly reaches
 LEAST_SHARED = 0.1  # of a beat's energy; what faint beats seem to share below it is mostly noise
 
 
@@ -53,6 +54,15 @@ def is_qrs(signal: np.ndarray, times: np.ndarray) -> bool:
     radians = np.sqrt(max(2 - 2 * _correlation(beats, 1), 0))  # its RMS frequency, for each sample
     ringing = max(_correlation(beats, lag, LEAST_SHARED * beats.shape[2]) for lag in TONE_PERIODS)
     return bool(QRS_HZ[0] < radians * RATE_HZ / (2 * np.pi) < QRS_HZ[1] and ringing < MOST_RINGING)
+
+
+def tone_share(signal: np.ndarray, times: np.ndarray) -> float:
+    """How much of the complex at `times` is a steady tone, which goes on to its ends. A faint train keeps its phase."""
+    beats, typical = _evened(signal, times)
+    beats /= np.sqrt(typical)
+    ends = np.concatenate((beats[:, :ENDS], beats[:, -ENDS:]), axis=1)
+    tone = _shared_energy(ends).sum() * beats.shape[1] / ends.shape[1]
+    return float(max(tone, 0) / max(_shared_energy(beats).sum(), LEAST_SHARED * beats.shape[2]))
 
 
 def snr_db(signal: np.ndarray, times: np.ndarray) -> list[float | None]:

@@ -155,6 +155,21 @@ def test_a_sick_mother_gives_no_fetal_rate_but_her_fetus_does(seed, arrhythmia):
     assert wrong <= 0.01
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_tone_does_not_sharpen_the_p_waves_of_a_paced_mother_into_a_fetus(seed):
+    paced = (Arrhythmia("paced", bpm=70),)
+    scenario = Scenario(
+        500,
+        abdominal=1 + seed % 2,
+        fetal_bpm=None,
+        maternal_bpm=85,
+        maternal_arrhythmias=paced,
+        noise=Noise(white_uv=4),
+    )
+    faster_hz = 700  # which moves the hum to where it is not cancelled
+    assert Run.of(simulate(scenario, 60, seed).samples, faster_hz, channels_of(scenario)).shown() == 0
+
+
 def paced_from_20_s(seed):
     return Run.simulated(35, seed, abdominal=2, maternal_arrhythmias=(Arrhythmia("dual_paced", 20),))
 
@@ -163,7 +178,7 @@ def paced_from_20_s(seed):
 def test_a_mother_who_is_followed_only_by_her_odd_beats_is_searched_for_again(seed):
     run = paced_from_20_s(seed)
     assert run.right_and_wrong()[1] * 25 <= 1
-    assert all(step.rate.maternal_bpm == pytest.approx(70, abs=5) for step in run.steps if step.time_s > 30)
+    assert run.steps[-1].rate.maternal_bpm == pytest.approx(70, abs=1)
 
 
 @pytest.mark.parametrize("seed", [7721, known_limit(7728, "at twice her rate, it takes 11 s")])

@@ -5,6 +5,7 @@ import pytest
 
 from drivers.simulator import QUIET, Noise, Scenario, ramp, simulate
 from dsp.step import Channel
+from dsp.tracking.morphology import is_qrs
 from tests.dsp.tracking.runs import Run
 
 ROUGH = Noise(muscle_uv=20, motion_uv=60, mains_uv=100)
@@ -98,6 +99,12 @@ def test_a_mother_who_changes_shape_as_the_fetus_stops_is_not_taken_for_it(seed)
     moved = np.concatenate([samples[:7500, 0], np.full(500, np.nan), samples[8000:, 1]])
     run = Run.of(moved[:, None], 500, [Channel("a", "abdominal")])
     assert run.shown(20.1) == 0
+
+
+@pytest.mark.parametrize("period", [9, 13, 17, 22])
+def test_the_peaks_of_a_tone_are_no_qrs(period):
+    tone = np.cos(2 * np.pi * np.arange(6000) / period) + np.random.default_rng(period).normal(0, 0.3, 6000)
+    assert not is_qrs(tone[:, None], period * np.arange(10.0, 260, 10))
 
 
 def test_ectopic_beats_after_the_fetus_stops_do_not_keep_its_rate():
