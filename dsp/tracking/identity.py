@@ -21,7 +21,7 @@ CLEAR = (1.2, 3.6)  # of `_more_fetal` to tell the hearts apart; and to prefer a
 IN_INPUT = 0.5  # of a train at a multiple of her rate must show before she is cancelled
 MEASURABLE_BEATS = 8
 FAST = 300.0  # samples between beats: 100 bpm
-LARGEST = 13.0  # see `_largest_fetus`
+LARGEST = 9.0  # see `_largest_fetus`
 
 
 class Identity(Enum):
