@@ -71,13 +71,14 @@ class Mother:
 
     @property
     def coverage(self) -> float:
-        """The share of the recent past that her trusted intervals fill. A jump to a faint beat counts for less."""
+        """The share of the recent samples that her trusted intervals fill. A jump to a faint beat counts for less."""
         origin = max(self._alone.stop - 2 * SEARCH_WINDOW, self._start)
         train = self.train.since(origin)
         jumped = np.abs(np.diff(np.log(train.beats[:, INTERVAL]))) > JUMP
         clear = np.minimum(train.heights[1:] / CLEAR_HEIGHT, 1) ** 2
         trust = (train.beats[1:, SUPPORT] > TRUSTED) * np.where(jumped, clear, 1)
-        return float(np.diff(train.times) @ trust) / (self._alone.stop - origin)
+        known = np.count_nonzero(~np.isnan(self._alone[origin:]).all(axis=1))
+        return min(float(np.diff(train.times) @ trust) / max(known, 1), 1.0)
 
     @property
     def accounted_for(self) -> bool:
