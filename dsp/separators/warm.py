@@ -17,6 +17,7 @@ def warm_up(name: str, channels: Sequence[Channel]) -> None:
     separator = create_separator(name, kinds)
     time_s = np.arange(LENGTH_S * RATE_HZ) / RATE_HZ
     fetal_s, maternal_s = np.arange(0.1, LENGTH_S, 0.42), np.arange(0.3, LENGTH_S, 0.73)
+    fetal_s[-5] += 0.02  # a little out of rhythm, which calls for a second look
     fetus, mother = _pulses(time_s, fetal_s, 0.007), _pulses(time_s, maternal_s, 0.02)
     sources = {"abdominal": mother + 0.3 * fetus, "thoracic": mother, "pcg": fetus}
     samples = np.random.default_rng(0).normal(0, 0.01, (len(time_s), len(kinds)))

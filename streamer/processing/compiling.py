@@ -10,7 +10,7 @@ from dsp import tracker
 from dsp.separators import warm
 from dsp.step import Channel
 
-_NOTICE = "fetalmon: compiling the signal processing for this machine, which takes up to a minute and is done once"
+_NOTICE = "fetalmon: compiling the signal processing for this machine, which takes about a minute and is done once"
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
