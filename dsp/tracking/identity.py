@@ -78,7 +78,7 @@ def _largest_fetus(own: Morphology, hers: Morphology, mother: Mother) -> float:
     That is the likelier, the wider and slower it is, and the fainter, wider, slower and more broken "her" train is.
     """
     clear, slow = min(mother.height / CLEAR_HEIGHT, 1), max(hers.interval / MATERNAL.usual, 1)
-    adult = max(own.width, NARROWEST) * max(own.interval / FETAL.usual, 1) ** 3
+    adult = max(own.width, NARROWEST) * (np.clip(own.interval, FETAL.usual, FAST) / FETAL.usual) ** 3
     return float(LARGEST * clear / (adult * hers.width**2 * (slow * np.exp(1 - mother.coverage)) ** 5))
 
 

@@ -89,6 +89,12 @@ def test_faint_wide_beats_do_not_lower_the_rate(seed):
     assert faint_wide_trigeminy(seed)[0].mean_right_and_wrong(25)[1] == 0
 
 
+@pytest.mark.parametrize("seed", range(7740, 7743))
+def test_heart_block_from_the_start_is_shown_beside_a_slow_mother(seed):
+    run, _ = run_with(seed, Arrhythmia("heart_block", bpm=50), 30, fetal_ratio=0.4, maternal_bpm=66)
+    assert run.mean_right_and_wrong()[0] >= 0.85
+
+
 @pytest.mark.parametrize("leads", [1, 4])
 def test_the_tall_t_wave_of_a_slow_heart_is_no_beat(leads):
     run, _ = run_with(7665, Arrhythmia("heart_block", bpm=50), 40, abdominal=leads, fetal_t_size=2.5)
