@@ -43,7 +43,7 @@ def right_and_wrong(kind: ArrhythmiaKind, wide: bool, seed: int) -> tuple[float,
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("count", type=int, nargs="?", default=60)
-    parser.add_argument("first_seed", type=int, nargs="?", default=1000)
+    parser.add_argument("first_seed", type=int, nargs="?", default=2000)
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.count)
     with ProcessPoolExecutor(2) as pool:
