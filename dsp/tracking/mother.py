@@ -77,7 +77,7 @@ class Mother:
         jumped = np.abs(np.diff(np.log(train.beats[:, INTERVAL]))) > JUMP
         clear = np.minimum(train.heights[1:] / CLEAR_HEIGHT, 1) ** 2
         trust = (train.beats[1:, SUPPORT] > TRUSTED) * np.where(jumped, clear, 1)
-        known = np.count_nonzero(~np.isnan(self._alone[origin:]).all(axis=1))
+        known = int((~np.isnan(self._alone[origin:]).all(axis=1)).sum())
         return min(float(np.diff(train.times) @ trust) / max(known, 1), 1.0)
 
     @property
