@@ -86,11 +86,14 @@ class OddComplexes:
         return self._plain != before
 
     def offer(self, seen: Observations) -> Observations:
-        """The same with the plain complexes among the peaks. A certain one outweighs the peak that it raised."""
+        """The same with the plain complexes among the peaks. A certain one outweighs the peak that it raised.
+
+        One that explains less of the signal than that peak does is a normal beat in noise.
+        """
         rows = [
             (each.time, each.height, each.height, 1, STRIDE * np.exp(min(each.nats, CERTAIN)))
             for each in self._plain
-            if each.time > seen.origin + UNDER_QRS
+            if each.time > seen.origin + UNDER_QRS and each.own > _usual_nats(seen.peaks, each.time)
         ]
         if not rows:
             return seen
@@ -139,6 +142,12 @@ class OddComplexes:
         hers = np.nan_to_num(_alike(offsets_from(times, maternal)[:, 0], offsets_from(then, maternal)[:, 0]))
         nats = _alike(times - before, couplings) * (1 - hers) * np.minimum(own, PLAIN) * (own < FAINT)
         return np.minimum((nats - VACANCY)[:, ::-1].cumsum(axis=1).max(axis=1, initial=0), CERTAIN)
+
+
+def _usual_nats(peaks: np.ndarray, time: float) -> float:
+    """For a complex of the usual shape at about this time, of any size that counts as seen."""
+    height = peaks[np.abs(peaks[:, TIME] - time) < UNDER_QRS, HEIGHT].max(initial=0)
+    return float(height**2 / 2 if height > SEEN_HEIGHT else -np.inf)
 
 
 def _alike(delays: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -17,7 +17,8 @@ from dsp.tracking.train import ODD, SEEN_HEIGHT, UNDER_QRS, Train, near
 WIDEST = 1.15  # a fetal QRS has a `width` of about 0.5, an adult's 1.3, and a P wave or a ventricular beat over 2
 PACED, WIDEST_BESIDE_PACED = 1.75, 1.0  # beside a wider QRS, as in pacing or heart block, her P waves may run free
 NARROWEST = 0.45  # less tells no more, as noise can make any faint complex seem that narrow
-CLEAR = (1.2, 3.6)  # of `_more_fetal` to tell the hearts apart; and to prefer a train to a faster one that may be fetal
+CLEAR = (0.3, 3.6)  # of `_more_fetal` to take a train for the fetus; and to prefer it to a faster one that may be fetal
+SWAP = -1.2  # and to take it for the mother
 IN_INPUT = 0.5  # of a train at a multiple of her rate must show before she is cancelled
 MEASURABLE_BEATS = 8
 FAST = 300.0  # samples between beats: 100 bpm
@@ -41,7 +42,7 @@ def whose(train: Train, residual: Residual, mother: Mother) -> Identity:
         return Identity.NEITHER
     own, hers = Morphology.of(mother.cancelled(), left[:], apart, times), _hers(residual, mother)
     in_thorax, hers_in_thorax = mother.in_thorax(times), mother.in_thorax(mother.times)
-    if not hers_in_thorax and (in_thorax or _more_fetal(own, hers) < -CLEAR[0]):
+    if not hers_in_thorax and (in_thorax or _more_fetal(own, hers) < SWAP):
         return Identity.MOTHER
     widest = (WIDEST if hers.width < PACED else WIDEST_BESIDE_PACED) * (1 - tone_share(left[:], apart))
     if in_thorax or own.width > widest or not is_qrs(left[:], apart):

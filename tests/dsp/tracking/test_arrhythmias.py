@@ -65,6 +65,13 @@ def test_wide_bigeminy_is_not_shown_at_half_its_rate(seed, ratio):
     assert wrong <= 0.02
 
 
+@pytest.mark.parametrize("seed", [11, 21, 24, 28])
+def test_a_normal_beat_in_a_burst_of_noise_is_not_ectopic(seed):
+    kinds = [beat.kind for beat in Run.simulated(40, seed, abdominal=1, noise=Noise(muscle_uv=10)).beats()]
+    assert len(kinds) > 70
+    assert "ectopic" not in kinds
+
+
 def known_limit(seed, reason):
     return pytest.param(seed, marks=pytest.mark.xfail(reason=reason, strict=True))
 

@@ -107,6 +107,17 @@ def test_the_peaks_of_a_tone_are_no_qrs(period):
     assert not is_qrs(tone[:, None], period * np.arange(10.0, 260, 10))
 
 
+@pytest.mark.parametrize("width_s", [0.006, 0.007])
+def test_a_smaller_and_faster_heart_is_the_fetus_though_the_mother_looks_narrower(width_s):
+    def pulses(first_s, interval_s, sd_s):
+        return np.exp(-(((np.arange(7500)[:, None] / 500 - np.arange(first_s, 15, interval_s)) / sd_s) ** 2) / 2).sum(1)
+
+    lead = (
+        100 * pulses(0.2, 0.62, 0.005) + 30 * pulses(0.1, 0.43, width_s) + np.random.default_rng(0).normal(0, 2, 7500)
+    )
+    assert Run.of(lead[:, None], 500, [Channel("a", "abdominal")]).bpm[40:] == pytest.approx(60 / 0.43, abs=2)
+
+
 def test_ectopic_beats_after_the_fetus_stops_do_not_keep_its_rate():
     run = Run.simulated(60, 8400, abdominal=1, fetal_stops_s=20, maternal_early=0.3, maternal_bpm=110)
     assert run.shown(12, 19) > 0
