@@ -31,6 +31,7 @@ PLAIN = 4.5  # nats for a complex to be offered
 CERTAIN = 11.0  # and the most: it then outweighs a pause or a hidden beat, but is not put into a steady rhythm
 ABSENT = -1.0  # a complex with fewer nats of its own gains nothing from earlier ones
 FAINT = 2 * CERTAIN  # a plainer one, such as a beat of the mother's that was missed, says nothing of faint ones
+USUAL_SHAPE = 0.3  # nats for each squared height of a normal peak: under a half, as its size is wrong
 VACANCY = 0.5  # nats that each vacancy takes from a run of complexes, so that noise adds up to none
 
 # In samples.
@@ -147,7 +148,7 @@ class OddComplexes:
 def _usual_nats(peaks: np.ndarray, time: float) -> float:
     """For a complex of the usual shape at about this time, of any size that counts as seen."""
     height = peaks[np.abs(peaks[:, TIME] - time) < UNDER_QRS, HEIGHT].max(initial=0)
-    return float(height**2 / 2 if height > SEEN_HEIGHT else -np.inf)
+    return float(USUAL_SHAPE * height**2 if height > SEEN_HEIGHT else -np.inf)
 
 
 def _alike(delays: np.ndarray, others: np.ndarray) -> np.ndarray:
