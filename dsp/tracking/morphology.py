@@ -49,8 +49,7 @@ class Morphology:
 
 def is_qrs(signal: np.ndarray, times: np.ndarray) -> bool:
     """Whether the complex at `times` is about as sharp as a fetal QRS, and does not ring as a tone or hum does."""
-    beats, typical = _evened(signal, times)
-    beats /= np.sqrt(typical)
+    beats = _unit_beats(signal, times)
     radians = np.sqrt(max(2 - 2 * _correlation(beats, 1), 0))  # its RMS frequency, for each sample
     ringing = max(_correlation(beats, lag, LEAST_SHARED * beats.shape[2]) for lag in TONE_PERIODS)
     return bool(QRS_HZ[0] < radians * RATE_HZ / (2 * np.pi) < QRS_HZ[1] and ringing < MOST_RINGING)
@@ -58,8 +57,7 @@ def is_qrs(signal: np.ndarray, times: np.ndarray) -> bool:
 
 def tone_share(signal: np.ndarray, times: np.ndarray) -> float:
     """How much of the complex at `times` is a steady tone, which goes on to its ends. A faint train keeps its phase."""
-    beats, typical = _evened(signal, times)
-    beats /= np.sqrt(typical)
+    beats = _unit_beats(signal, times)
     ends = np.concatenate((beats[:, :ENDS], beats[:, -ENDS:]), axis=1)
     tone = _shared_energy(ends).sum() * beats.shape[1] / ends.shape[1]
     return float(max(tone, 0) / max(_shared_energy(beats).sum(), LEAST_SHARED * beats.shape[2]))
@@ -120,6 +118,13 @@ def _evened(signal: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarr
     energies = (beats * beats).sum(axis=1, keepdims=True) + 1e-300
     typical = np.median(energies, axis=0, keepdims=True)
     return beats * np.sqrt(typical / np.maximum(energies, typical)), typical
+
+
+def _unit_beats(signal: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The evened beats, scaled so that the typical one has an energy of 1 in each lead, as LEAST_SHARED assumes."""
+    beats, typical = _evened(signal, times)
+    beats /= np.sqrt(typical)
+    return beats
 
 
 def _correlation(beats: np.ndarray, lag: int, least: float = 1e-9) -> float:

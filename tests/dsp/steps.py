@@ -1,5 +1,7 @@
 """Steps for separators, from known beats or from the tracker, and the measure of what comes out."""
 
+import sys
+
 import numpy as np
 from scipy import signal
 
@@ -44,3 +46,9 @@ def drawn_share(found, true, rows):
     """How much of a change to the true wave is in the change to the found one, over these rows. 1 is all of it."""
     found, true = (signal.sosfiltfilt(BAND, np.nan_to_num(wave), axis=0) for wave in (found, true))
     return float(np.sum(found[rows] * true[rows]) / np.sum(true[rows] ** 2))
+
+
+def compiled():
+    """Every kernel of `dsp` that this process has loaded, with its signature."""
+    modules = [each for name, each in list(sys.modules.items()) if name.startswith("dsp.")]
+    return {(k.__name__, str(s)) for each in modules for k in vars(each).values() for s in getattr(k, "signatures", ())}

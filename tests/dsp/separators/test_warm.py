@@ -14,11 +14,7 @@ import numpy as np
 from drivers.simulator import Arrhythmia, Noise, Scenario, simulate
 from dsp.separators import create_separator
 from dsp.separators.warm import warm_up
-from tests.dsp.steps import channels_of, separate, tracked_steps
-
-def compiled():
-    modules = [each for name, each in list(sys.modules.items()) if name.startswith("dsp.separators")]
-    return {(k.__name__, str(s)) for each in modules for k in vars(each).values() for s in getattr(k, "signatures", ())}
+from tests.dsp.steps import channels_of, compiled, separate, tracked_steps
 
 name, wide = sys.argv[1], (Arrhythmia("ectopics", 20, wide=True),)
 scenario = Scenario(500, abdominal=2, thoracic=True, noise=Noise(muscle_uv=10), fetal_arrhythmias=wide)

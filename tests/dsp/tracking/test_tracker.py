@@ -177,15 +177,11 @@ def test_each_lead_says_how_well_it_shows_the_fetus():
 
 def test_warming_up_leaves_nothing_to_compile_at_the_bedside():
     program = """
-import sys
 import numpy as np
 from drivers.simulator import Arrhythmia
 from dsp.tracker import warm_up
+from tests.dsp.steps import compiled
 from tests.dsp.tracking.runs import Run
-
-def compiled():
-    modules = [each for name, each in list(sys.modules.items()) if name.startswith("dsp.")]
-    return {(k.__name__, str(s)) for each in modules for k in vars(each).values() for s in getattr(k, "signatures", ())}
 
 def spoil(samples):
     samples[9000:10_000] = np.nan
